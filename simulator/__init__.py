@@ -1,0 +1,1 @@
+"""The world: system, trace, physics, SimPy processes, the Policy interface, audit and result."""
