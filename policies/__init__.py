@@ -1,0 +1,1 @@
+"""What decides: baselines, online policies and the planner."""

@@ -1,0 +1,3 @@
+"""The solvers and the certificate."""
+
+SOLVERS = ("newton", "cvxpy", "ellipsoid")  # the first is the default

@@ -1,0 +1,70 @@
+"""Loads a user's class or function from `file.py:Name` or `package.module:Name`."""
+
+import hashlib
+import importlib
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from simulator.errors import InputError, suggest
+
+_loaded: dict[str, ModuleType] = {}
+
+
+def load_object(spec: str, folder: Path | None = None) -> Any:
+    """Relative files are looked for in `folder`, by default the working directory."""
+    source, _, name = spec.rpartition(":")
+    if not source or not name.isidentifier():
+        raise InputError(f"'{spec}' names no class. Write my_file.py:Name or package.module:Name.")
+    folder = folder or Path.cwd()
+    # A module beside the user wins over ours of the same name, such as their own policies.py.
+    path = folder / (source if source.endswith(".py") else source.replace(".", "/") + ".py")
+    if source.endswith(".py") and not path.is_file():
+        raise InputError(f"{path}: no such file. Check the path in '{spec}'.")
+    try:
+        module = _from_file(path.resolve()) if path.is_file() else _from_package(source, folder)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{source} could not be imported:\n{_without_import_frames(error)}") from error
+    if not hasattr(module, name):
+        public = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
+        raise InputError(f"{source} has no '{name}'. {suggest(name, public)}")
+    return getattr(module, name)
+
+
+def _from_file(path: Path) -> ModuleType:
+    source = path.read_bytes()
+    name = "wptmec_user_" + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
+    if name not in _loaded:
+        _allow_imports_from(path.parent)
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        exec(compile(source, path, "exec"), module.__dict__)
+        _loaded[name] = module
+    return _loaded[name]
+
+
+def _from_package(name: str, folder: Path) -> ModuleType:
+    _allow_imports_from(folder)
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError as error:
+        if f"{name}.".startswith(f"{error.name}."):
+            raise InputError(f"There is no module '{name}'. Install it, or give my_file.py:Name.") from None
+        raise
+
+
+def _allow_imports_from(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))  # last, so that it shadows nothing
+
+
+def _without_import_frames(error: BaseException) -> str:
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [
+        frame for frame in report.stack if frame.filename != __file__ and "importlib" not in frame.filename
+    ]
+    return "".join(report.format()).rstrip()

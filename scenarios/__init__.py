@@ -1,0 +1,1 @@
+"""What is run: generators, topology, file readers, presets, studies and example scripts."""

@@ -1,0 +1,192 @@
+"""A scenario as it is written: a preset or a TOML file, with overrides."""
+
+import copy
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from policies.planner import SOLVERS
+from scenarios.files.toml import read_toml
+from scenarios.files.trace_table import TraceTable
+from scenarios.generate_table import GenerateTable
+from scenarios.generator import TraceModel
+from scenarios.recipe import Recipe
+from scenarios.system_table import SYSTEM_KEYS, parse_system
+from scenarios.tables import check_keys
+from simulator.errors import InputError, WptmecWarning, suggest
+
+FORMAT_VERSION = 1
+PRESET_FOLDER = Path(__file__).with_name("presets")
+_PLAIN_KEYS = ("version", "preset", "seed", "run", "solver")
+_TABLES = ("system", "generate", "trace", "policy")
+_DEPLOYMENT_KEYS = ("distance", "positions", "topology")
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
+
+
+def full_key(key: str) -> str:
+    """`users` is short for `generate.users`, and `bandwidth` for `system.bandwidth`."""
+    head = key.partition(".")[0]
+    if head in _PLAIN_KEYS or head in _TABLES:
+        return key
+    for table, known in (("system", SYSTEM_KEYS), ("generate", GenerateTable.model_fields)):
+        if head in known:
+            return f"{table}.{key}"
+    everything = [*_PLAIN_KEYS, *_TABLES, *SYSTEM_KEYS, *GenerateTable.model_fields]
+    raise InputError(f"Unknown key '{key}'. {suggest(head, everything)}")
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """Unchecked `values`, nested as in the file. Paths in them are relative to `folder`."""
+
+    name: str
+    origin: str  # the file or preset, for messages
+    folder: Path
+    values: dict[str, Any]
+
+    @classmethod
+    def read(cls, source: str | os.PathLike[str]) -> "Settings":
+        """From a preset's name, a TOML file, or a run folder."""
+        if isinstance(source, str) and source in preset_names():
+            return cls(source, f"Preset {source}", Path.cwd(), read_toml(PRESET_FOLDER / f"{source}.toml"))
+        path = Path(source) / "scenario.toml" if Path(source).is_dir() else Path(source)
+        if not path.exists() and not path.suffix:
+            raise InputError(
+                f"'{source}' is neither a file nor a preset. {suggest(str(source), preset_names())}"
+            )
+        if path.suffix.lower() in (".npz", ".mat", ".csv"):
+            raise InputError(f"{path} is not a scenario file. To replay a trace, give it with --trace.")
+        values = read_toml(path)
+        if "preset" in values:
+            values = _over_preset(values, path)
+        name = path.resolve().parent.name if path.name == "scenario.toml" else path.stem
+        return cls(name, str(path), path.parent.resolve(), values)
+
+    def with_values(self, overrides: Mapping[str, Any]) -> "Settings":
+        """A copy with dotted keys set, as in {"system.bandwidth": 1e6, "users": 8}."""
+        values = copy.deepcopy(self.values)
+        for key, value in overrides.items():
+            if key == "preset":
+                raise InputError("'preset' cannot be overridden. Give the preset's name as the scenario.")
+            _assign(
+                values, full_key(key), value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+            )
+        return replace(self, values=values)
+
+    def changed(
+        self,
+        *,
+        seed: int | None = None,
+        trace: str | os.PathLike[str] | None = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> "Settings":
+        """A copy with --seed, --trace and --set applied. `trace` is relative to the working directory."""
+        settings = self
+        if trace is not None:
+            values = {key: value for key, value in self.values.items() if key != "generate"}
+            values["trace"] = {"file": str(Path(trace).resolve())}
+            settings = replace(self, name=Path(trace).stem, values=values)
+        return settings.with_values({**(overrides or {}), **({} if seed is None else {"seed": seed})})
+
+    def recipe(self) -> Recipe:
+        """Check every key and read every file."""
+        try:
+            recipe = self._recipe()
+            recipe.scenario()  # faults that show only when the system meets a trace
+        except InputError as error:
+            raise InputError(f"{self.origin}: {error}") from None
+        return recipe
+
+    def _recipe(self) -> Recipe:
+        values = self.values
+        if _whole_number(values, "version", FORMAT_VERSION) > FORMAT_VERSION:
+            raise InputError(f"version {values['version']} is from a later wptmec. Upgrade to open it.")
+        for key in values:
+            if (place := full_key(key)) != key:
+                raise InputError(f"'{key}' stands outside its table. Move it below [{place.split('.')[0]}].")
+        solver = values.get("solver", SOLVERS[0])
+        if solver not in SOLVERS:
+            raise InputError(f"solver is {solver!r}. {suggest(str(solver), SOLVERS)}")
+        system = parse_system(values.get("system", {}), self.folder)
+        generate = GenerateTable.parse(values.get("generate", {}), "generate")
+
+        recorded = statistics = deployment = None
+        table = TraceTable.parse(values["trace"], "trace") if "trace" in values else None
+        if table is not None:
+            recorded = table.read(self.folder)
+        if table is None or table.generated:
+            deployment = generate.deployment(self.folder)
+            statistics = TraceModel(generate, deployment)
+        elif generate.model_fields_set:
+            warnings.warn(
+                f"{self.origin}: the trace is replayed, so [generate] has no effect.", WptmecWarning, 2
+            )
+        return Recipe(
+            name=self.name,
+            system=system,
+            seed=_whole_number(values, "seed", 0),
+            run=_whole_number(values, "run", 0),
+            solver=solver,
+            policy_parameters=_policy_parameters(values.get("policy", {})),
+            recorded=recorded,
+            statistics=statistics,
+            deployment=deployment,
+        )
+
+
+def _over_preset(values: dict[str, Any], path: Path) -> dict[str, Any]:
+    name = str(values.pop("preset"))
+    if name not in preset_names():
+        raise InputError(f"{path}: there is no preset '{name}'. {suggest(name, preset_names())}")
+    merged = Settings.read(name).values
+    for key, value in values.items():
+        if isinstance(value, dict) and isinstance(merged.get(key), dict):
+            if key == "generate" and any(placement in value for placement in _DEPLOYMENT_KEYS):
+                _drop_deployment(merged[key])
+            merged[key].update(value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _assign(values: dict[str, Any], key: str, value: Any) -> None:
+    *tables, last = key.split(".")
+    for name in tables:
+        if name == "harvester" and isinstance(values.get(name), str):
+            values[name] = {"model": values[name]}
+        values = values.setdefault(name, {})
+        if not isinstance(values, dict):
+            raise InputError(f"'{key}' cannot be set, because {name} is not a table.")
+    if tables == ["generate"] and last in _DEPLOYMENT_KEYS:
+        _drop_deployment(values)
+    values[last] = value
+
+
+def _drop_deployment(generate: dict[str, Any]) -> None:
+    for key in _DEPLOYMENT_KEYS:
+        generate.pop(key, None)
+
+
+def _whole_number(values: Mapping[str, Any], key: str, default: int) -> int:
+    value = values.get(key, default)
+    if isinstance(value, bool) or not isinstance(value, int) or not 0 <= value < 2**63:
+        raise InputError(f"{key} is {value!r}. Give a whole number from 0 to 2**63 - 1.")
+    return value
+
+
+def _policy_parameters(table: Any) -> dict[str, dict[str, Any]]:
+    check_keys(table, table, "policy")
+    for name, parameters in table.items():
+        if not isinstance(parameters, dict):
+            raise InputError(
+                f"policy.{name} is {parameters!r}. Name the policy too, as in policy.NAME.{name}."
+            )
+    return table

@@ -1,0 +1,117 @@
+"""The deployment: a graph of the access point and its users, from which path loss follows."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+AP = "AP"
+# Users given by distance alone are spread by the golden angle, so that adding one moves no other.
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+Point = Sequence[float]
+
+
+def from_positions(
+    positions: Sequence[Point],
+    ap_position: Point = (0.0, 0.0),
+    names: Sequence[str] | None = None,
+    distances: Sequence[float] | None = None,
+) -> "nx.Graph":
+    """A star. Nodes are "AP" and the users' indices, with `x`, `y` and `name`; edges have `distance`."""
+    import networkx as nx
+
+    graph: nx.Graph = nx.Graph()
+    graph.add_node(AP, x=ap_position[0], y=ap_position[1], name=AP)
+    for user, (x, y) in enumerate(positions):
+        name = names[user] if names else str(user)
+        distance = distances[user] if distances else math.dist((x, y), ap_position)
+        if not 0 < distance < math.inf:
+            raise InputError(f"User {name} is {distance:g} m from the AP. Place it at a distance above 0.")
+        graph.add_node(user, x=x, y=y, name=name)
+        graph.add_edge(AP, user, distance=distance)
+    return graph
+
+
+def from_distances(distances: Sequence[float], names: Sequence[str] | None = None) -> "nx.Graph":
+    positions = [_on_spiral(user, distance) for user, distance in enumerate(distances)]
+    return from_positions(positions, names=names, distances=distances)
+
+
+def from_graphml(path: Path) -> "nx.Graph":
+    """The AP is the node with id or `role` "ap". A link's `distance` wins over its nodes' `x` and `y`."""
+    import networkx as nx
+
+    try:
+        given = nx.Graph(nx.read_graphml(path))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check generate.topology.") from None
+    except (ParseError, nx.NetworkXError, ValueError, KeyError) as error:
+        raise InputError(f"{path} is not valid GraphML ({error}). Export the graph again.") from None
+    hubs = [
+        node for node, data in given.nodes.items() if "ap" in (node.lower(), str(data.get("role")).lower())
+    ]
+    if len(hubs) != 1 or len(given) < 2:
+        raise InputError(f"{path} needs one node with id 'AP' (or role 'ap') and at least one other, a user.")
+    hub = hubs[0]
+    names = [node for node in given if node != hub]
+    try:
+        centre = _point(given.nodes[hub])
+        placed = [_place(given, hub, name, user) for user, name in enumerate(names)]
+        return from_positions(
+            [point for point, _ in placed], centre or (0, 0), names, [far for _, far in placed]
+        )
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def write_graphml(graph: "nx.Graph", path: Path) -> None:
+    """In the form that `from_graphml` reads: nodes go by their names."""
+    import networkx as nx
+
+    named = nx.relabel_nodes(graph, dict(graph.nodes(data="name")))
+    for data in named.nodes.values():
+        data.update(x=float(data["x"]), y=float(data["y"]))
+        del data["name"]
+    nx.write_graphml(named, path)
+
+
+def link_distances(graph: "nx.Graph") -> Floats:
+    return np.array([graph.edges[AP, user]["distance"] for user in range(len(graph) - 1)])
+
+
+def bearings(graph: "nx.Graph") -> Floats:
+    """Each user's angle from the x axis, as the AP sees it."""
+    hub = graph.nodes[AP]
+    users = [graph.nodes[user] for user in range(len(graph) - 1)]
+    return np.array([math.atan2(user["y"] - hub["y"], user["x"] - hub["x"]) for user in users])
+
+
+def _place(given: "nx.Graph", hub: str, name: str, user: int) -> tuple[Point, float]:
+    centre, point = _point(given.nodes[hub]), _point(given.nodes[name])
+    distance = given.get_edge_data(hub, name, {}).get("distance")
+    if centre and point:
+        return point, math.dist(point, centre) if distance is None else float(distance)
+    if distance is None:
+        raise InputError(
+            f"node '{name}' has no place. Give x and y to it and the AP, or a distance to their link."
+        )
+    return _on_spiral(user, float(distance), centre or (0, 0)), float(distance)
+
+
+def _point(data: dict[str, Any]) -> Point | None:
+    return (float(data["x"]), float(data["y"])) if "x" in data and "y" in data else None
+
+
+def _on_spiral(user: int, distance: float, centre: Point = (0.0, 0.0)) -> Point:
+    angle = user * _GOLDEN_ANGLE
+    return centre[0] + distance * math.cos(angle), centre[1] + distance * math.sin(angle)

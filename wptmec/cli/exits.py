@@ -1,0 +1,16 @@
+"""Exit codes."""
+
+from collections.abc import Iterable
+
+CLEAN, VIOLATED, BAD_INPUT, NO_PLAN = range(4)
+INTERRUPTED = 130
+MEANINGS = (
+    "Exit status: 0 clean, 1 the audit found violations, 2 bad input, 3 no plan (infeasible, or failed)."
+)
+
+
+def exit_code(statuses: Iterable[str]) -> int:
+    """The gravest of the runs' statuses."""
+    return max(
+        ({"ok": CLEAN, "violated": VIOLATED}.get(status, NO_PLAN) for status in statuses), default=CLEAN
+    )

@@ -1,0 +1,73 @@
+"""The entry point: parses the command line, runs the command, and turns errors into exit codes."""
+
+import argparse
+import io
+import os
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from simulator.errors import InputError, WptmecError, WptmecWarning
+from wptmec import __version__
+from wptmec.cli import commands
+from wptmec.cli.exits import BAD_INPUT, INTERRUPTED, MEANINGS, NO_PLAN, VIOLATED
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="wptmec",
+        description="Simulate, plan and audit wireless-powered mobile edge computing. Start with: wptmec compare",
+        epilog=MEANINGS,
+    )
+    parser.add_argument("--version", action="version", version=f"wptmec {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").add_parsers(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"])
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a legacy console must not end a run
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", WptmecWarning)
+            warnings.showwarning = _WarningPrinter()
+            status = arguments.run(arguments)
+            sys.stdout.flush()
+            return status
+    except WptmecError as error:
+        print(f"error: {error}", file=sys.stderr)
+        if isinstance(error, InputError):
+            return BAD_INPUT
+        return VIOLATED if isinstance(error, AssertionError) else NO_PLAN
+    except BrokenPipeError:  # as in `wptmec compare | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(
+            f"error: {place}{error.strerror or error}. Check the path, its rights and the disk.",
+            file=sys.stderr,
+        )
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+
+
+class _WarningPrinter:
+    """Prints each distinct warning once, without a source line."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in self._seen:
+            self._seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,77 @@
+"""Options that several commands share."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from policies.planner import SOLVERS
+
+if TYPE_CHECKING:
+    from scenarios.settings import Settings
+
+POLICY_HELP = "a name from `wptmec policies`, my_file.py:Name or package.module:Name"
+
+
+def add_scenario_options(parser: argparse.ArgumentParser, default: str = "the preset paper") -> None:
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        metavar="SCENARIO",
+        help="a TOML file, a run folder, or a preset: paper, paper-quiet-end, paper-shared-band, "
+        f"sensor-network (default: {default})",
+    )
+    parser.add_argument(
+        "--trace", type=Path, metavar="FILE", help="replay this trace: .npz, .mat or long CSV"
+    )
+    parser.add_argument(
+        "--seed", type=int, metavar="N", help="the random seed (default: the scenario's, or 0)"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="set a scenario key, such as users=8, system.bandwidth=1e6 or policy.NAME.KEY=VALUE; repeatable",
+    )
+
+
+def add_solver_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--solver", choices=SOLVERS, help=f"for the built-in policies (default: {SOLVERS[0]})"
+    )
+
+
+def add_policies_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--policies", metavar="A,B", help="the policies to run (default: the paper's five)")
+    parser.add_argument(
+        "--policy",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help=f"one more policy: {POLICY_HELP}; repeatable",
+    )
+
+
+def add_output_options(parser: argparse.ArgumentParser, out: str = "a new folder for the results") -> None:
+    parser.add_argument("--out", type=Path, metavar="DIR", help=f"{out} (default: one under logs/)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
+
+
+def settings_from(arguments: argparse.Namespace) -> "Settings":
+    """The scenario that `add_scenario_options` and `add_solver_option` describe."""
+    from scenarios.files.toml import parse_assignment
+    from scenarios.settings import Settings
+
+    overrides = dict(parse_assignment(text) for text in arguments.set)
+    if getattr(arguments, "solver", None):
+        overrides["solver"] = arguments.solver
+    settings = Settings.read(arguments.scenario or "paper")
+    return settings.changed(seed=arguments.seed, trace=arguments.trace, overrides=overrides)
+
+
+def policies_from(arguments: argparse.Namespace) -> list[str]:
+    """The policies that `add_policies_options` describes."""
+    from policies.registry import PAPER_SCHEMES
+
+    listed = PAPER_SCHEMES if arguments.policies is None else arguments.policies.split(",")
+    return list(dict.fromkeys(name.strip() for name in [*listed, *arguments.policy] if name.strip()))
