@@ -32,7 +32,7 @@ PER_USER_KEYS = (
     "user_max_frequency",
     "user_max_power",
 )
-_MAY_BE_ZERO = ("server_capacitance", "initial_charge", *LIMIT_KEYS)
+_MAY_BE_ZERO = {"server_capacitance", "initial_charge", *LIMIT_KEYS} - {"max_transmit_power"}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,59 @@
+"""How the planner is compiled, and where the machine code is kept."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No assumption that values are finite: absent limits are infinite.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+
+# Numba's cache notices a change to a function's own file, but not to those of the functions it calls.
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
+_COMPILED = [source for source in _SOURCES if b"planner.compiled import" in source or b"NamedTuple" in source]
+_VERSION = hashlib.sha256(b"".join(_COMPILED)).hexdigest()[:10]
+
+
+def entry(function: Function) -> Function:
+    """Compiled, callable from Python, and cached on disk."""
+    function.__qualname__ += f"_{_VERSION}"
+    try:
+        return cast(Function, numba.njit(cache=True, _nrt=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return cast(Function, numba.njit(_nrt=True, **_OPTIONS)(function))
+
+
+def part(function: Function) -> Function:
+    """Compiled for use by other compiled code. It may allocate."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """As `part`, but it allocates nothing, so it is free of reference counting; and it may reorder sums."""
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH, **_OPTIONS)(function)
+    )
+
+
+class _Announcer(event.Listener):
+    """Explains the pause, once."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            print("Compiling the solver. This takes about half a minute, once.", file=sys.stderr, flush=True)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

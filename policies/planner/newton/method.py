@@ -1,0 +1,89 @@
+"""The predictor-corrector loop."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from policies.planner.compiled import entry
+from policies.planner.newton import direction, low_rank, scaling, step, tridiagonal
+from policies.planner.newton.layout import new_linearised, new_point
+from policies.planner.newton.linearise import linearise
+from policies.planner.newton.start import start
+from policies.planner.problem import Problem
+from simulator.arrays import Floats
+
+
+class Strategy(NamedTuple):
+    """How boldly to go."""
+
+    tolerance: float = 5e-9  # on the estimated gap
+    start: float = 1.0  # the first barrier weight, in the units of the scaled problem
+    fraction: float = 0.95  # of the way to the boundary
+    floor: float = 0.2  # the barrier's target stays above this share of the residuals
+    centring: float = 0.0  # and above this share of the present barrier weight
+    bend: float = 1.0  # the weight of the predictor's second-order terms
+    split: bool = True  # whether primal and dual steps may differ in length
+    patience: int = 120  # iterations
+
+
+_GROWTH = 2.0  # e-folds by which a radio's bill may grow in one step
+_RUNAWAY = 1e18  # a gap this many times the objective: the prices have left for infinity
+_STALL = 12  # iterations without progress near the end, where rounding has taken over
+
+
+@entry
+def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Strategy, by_user: bool) -> Any:
+    """From a guess at the bits to (plan, prices, iterations) in SI units; as good as it got, and unproven."""
+    units = scaling.choose_units(p, local, offload, server)
+    model = scaling.scaled_model(p, units)
+    point, move, best, at = new_point(model), new_point(model), new_point(model), new_linearised(model)
+    slots, users, size = model.channels.shape
+    rows = point.y.shape[1]
+    blocks = tridiagonal.new_blocks(0 if by_user else slots, 0 if by_user else rows)
+    coupling = low_rank.new_coupling(slots if by_user else 0, users, size if by_user else 0, rows)
+    work = np.zeros((2, size, size), np.complex128)
+    products = float(slots * size)
+    for value in model.live.flat:
+        products += value
+    start(model, units, local, offload, server, how.start, point)
+
+    least, improved, iteration = np.inf, 0, 0
+    for iteration in range(how.patience):
+        objective, slack, unmet, mispriced, short = linearise(model, point, at, work[0])
+        error = (slack + unmet + mispriced + short) / objective
+        if not error < np.inf or (least < 1e-4 and iteration > improved + _STALL):
+            break
+        if error < least or least > 1e-4:
+            least, improved = error, iteration
+            step.advance(point, move, 0.0, 0.0, best)
+        if error < how.tolerance or error > _RUNAWAY:
+            break
+
+        if by_user:
+            low_rank.factorise(model, point, at, coupling)
+        else:
+            tridiagonal.factorise(model, point, at, blocks)
+        target = bend = curve = primal = dual = 0.0
+        for correcting in (False, True):
+            direction.aim(model, point, at, target, bend, curve, move, work)
+            if by_user:
+                low_rank.solve(at, coupling, move.y)
+            else:
+                tridiagonal.solve(at, blocks, move.y)
+            direction.respond(model, point, at, move, work)
+            fraction = how.fraction if correcting else 1.0
+            primal, dual = step.to_boundary(
+                model, point, at, move, 1 / fraction, 0.02 if correcting else 0.1, work[0]
+            )
+            primal = step.within_trust(model, point, at, move, fraction * primal, slack / products, _GROWTH)
+            dual *= fraction
+            if not how.split:
+                primal = dual = min(primal, dual)
+            if not correcting:
+                ratio = min(step.complementarity_after(point, move, primal, dual) / slack, 1.0)
+                target = max(max(ratio**3, how.centring) * slack, how.floor * (unmet + mispriced))
+                # Below the tolerance there is nothing to gain, and centring there clears the last residuals.
+                target = max(target, 0.3 * how.tolerance * objective) / products
+                bend, curve = how.bend, how.bend * min(primal, dual)
+        step.advance(point, move, primal, dual, point)
+    return scaling.unscaled_plan(p, units, best), scaling.unscaled_prices(p, units, model, best.y), iteration

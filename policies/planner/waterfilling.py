@@ -1,0 +1,100 @@
+"""One queue's least-energy schedule: a price per bit that is level over runs of slots and never falls."""
+
+import math
+
+import numpy as np
+
+from policies.planner.compiled import entry, kernel
+from policies.planner.problem import Problem
+from simulator.arrays import Floats
+
+
+@entry
+def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
+    """Local, offloaded and server bits if each user minimises its own energy, and then the server its own."""
+    slots, users = p.arrivals.shape
+    # The server is one more queue, with a CPU and no radio. Its cost scales the price and not the schedule.
+    local, offload = np.zeros((slots, users)), np.zeros((slots, users))
+    server, ends = np.zeros(slots), np.zeros(slots + 1, np.int64)
+    table = np.zeros((6, slots))
+    for k in range(users + 1):
+        for i in range(slots):
+            if k < users:
+                table[_ARRIVALS, i] = p.arrivals[i, k]
+                table[_MAX_LOCAL, i], table[_MAX_OFFLOAD, i] = p.max_local[i, k], p.max_offload[i, k]
+                table[_THRESHOLD, i] = math.log(p.noise_energy[i, k] * p.exponent[k])
+            else:
+                table[_ARRIVALS, i] = server[i - 1] if i else p.server_backlog
+                table[_MAX_LOCAL, i], table[_MAX_OFFLOAD, i] = p.max_server, 0.0
+        _fill(table, p.local_cost[k] if k < users else 1.0, p.exponent[k] if k < users else 1.0, ends)
+        for i in range(slots):
+            if k < users:
+                local[i, k], offload[i, k] = table[_LOCAL, i], table[_OFFLOAD, i]
+                server[i] += offload[i, k]
+            else:
+                server[i] = table[_LOCAL, i]
+    return local, offload, server
+
+
+_ARRIVALS, _MAX_LOCAL, _MAX_OFFLOAD, _THRESHOLD, _LOCAL, _OFFLOAD = range(6)
+
+
+@kernel
+def _fill(table: Floats, cost: float, exponent: float, ends: np.ndarray) -> None:
+    """Level a run of slots; where that runs furthest ahead of the arrivals, the queue must be empty: split."""
+    start, depth = np.int64(0), 1
+    ends[0] = table.shape[1]
+    while depth:
+        stop = ends[depth - 1]
+        total = 0.0
+        for i in range(start, stop):
+            total += table[_ARRIVALS, i]
+        _level(table, start, stop, total, cost, exponent)
+        ahead, furthest, split = 0.0, 1e-13 * total, stop
+        for i in range(start, stop - 1):
+            ahead += table[_LOCAL, i] + table[_OFFLOAD, i] - table[_ARRIVALS, i]
+            if ahead > furthest:
+                furthest, split = ahead, i + 1
+        if split < stop:
+            ends[depth] = split
+            depth += 1
+        else:
+            start = stop
+            depth -= 1
+
+
+@kernel
+def _level(table: Floats, start: int, stop: int, total: float, cost: float, exponent: float) -> None:
+    """Find the logarithm of the price at which these slots process `total` bits, by guarded Newton steps."""
+    if total <= 0:
+        for i in range(start, stop):
+            table[_LOCAL, i] = table[_OFFLOAD, i] = 0.0
+        return
+    base = math.log(3 * cost)
+    price = low = base + 2 * math.log(total / (stop - start))
+    high = base + 2 * math.log(total)
+    for i in range(start, stop):
+        if table[_MAX_OFFLOAD, i] > 0:
+            low = min(low, table[_THRESHOLD, i])
+            high = max(high, table[_THRESHOLD, i] + exponent * min(total, table[_MAX_OFFLOAD, i]))
+    previous = np.inf
+    for _ in range(200):
+        level = math.exp(0.5 * (price - base))
+        done, slope = 0.0, 0.0
+        for i in range(start, stop):
+            table[_LOCAL, i] = min(level, table[_MAX_LOCAL, i])
+            slope += 0.5 * level if level < table[_MAX_LOCAL, i] else 0.0
+            sent = (price - table[_THRESHOLD, i]) / exponent
+            table[_OFFLOAD, i] = min(sent, table[_MAX_OFFLOAD, i]) if sent > 0 else 0.0
+            slope += 1 / exponent if 0 < sent < table[_MAX_OFFLOAD, i] else 0.0
+            done += table[_LOCAL, i] + table[_OFFLOAD, i]
+        low, high = (price, high) if done < total else (low, price)
+        if abs(done - total) <= 1e-14 * total or high - low <= 4e-16 * abs(price):
+            return
+        step = (total - done) / slope
+        if abs(step) <= 4e-16 * abs(price):
+            return
+        if not (low < price + step < high and abs(step) < 0.75 * previous):
+            step = 0.5 * (low + high) - price
+        price += step
+        previous = abs(step)
