@@ -29,12 +29,12 @@ class Trial(Record):
 
     @property
     def lower_bound(self) -> float | None:
-        """No plan of this scheme costs less."""
-        return self.solution.lower_bound if self.solution else None
+        """No plan of this scheme costs less. None where no bound is claimed."""
+        return self.solution.lower_bound if self.solution and self.solution.status != "linearised" else None
 
     @property
     def gap(self) -> float | None:
-        return self.solution.gap if self.solution else None
+        return self.solution.gap if self.solution and self.lower_bound is not None else None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,39 @@
+"""The paper's causal baseline."""
+
+import numpy as np
+
+from policies.planner import SOLVERS
+from policies.planner.diagnosis import Labels
+from policies.planner.problem import make_problem
+from policies.planner.solve import solve_problem
+from simulator.physics import physics_of
+from simulator.policy import Action, Observation, Policy, Setting
+
+
+class Myopic(Policy):
+    """Clears every queue in every slot, paid from that slot's harvest."""
+
+    name = "myopic"
+
+    def __init__(self, solver: str = SOLVERS[0]) -> None:
+        self.solver = solver
+
+    def reset(self, setting: Setting) -> None:
+        self.note = ""
+
+    def decide(self, obs: Observation) -> Action:
+        # A second slot, in which only the server works, puts a price on the offloaded bits.
+        horizon = min(obs.slots_left, 2)
+        now = np.array([[1.0], [0.0]])[:horizon]
+        problem = make_problem(
+            physics_of(obs.system, obs.users),
+            now * obs.queues,
+            now[:, :, None] * obs.downlink,
+            now * obs.uplink,
+            charge=np.zeros(obs.users),
+        ).changed(capacity=0)
+        solution = solve_problem(problem, self.solver, Labels(first_slot=obs.slot))
+        if solution.note:
+            self.note = f"In slot {obs.slot}: {solution.note}"
+        plan = solution.plan
+        return Action(plan.local[0], plan.offload[0], obs.server_queue, plan.covariance[0])
