@@ -25,13 +25,14 @@ class Myopic(Policy):
         # A second slot, in which only the server works, puts a price on the offloaded bits.
         horizon = min(obs.slots_left, 2)
         now = np.array([[1.0], [0.0]])[:horizon]
+        physics = physics_of(obs.system, obs.users)
         problem = make_problem(
-            physics_of(obs.system, obs.users),
+            physics,
             now * obs.queues,
             now[:, :, None] * obs.downlink,
             now * obs.uplink,
             charge=np.zeros(obs.users),
-        ).changed(capacity=0)
+        ).changed(max_local=np.where(now, physics.max_local, 0), capacity=np.inf)
         solution = solve_problem(problem, self.solver, Labels(first_slot=obs.slot))
         if solution.note:
             self.note = f"In slot {obs.slot}: {solution.note}"

@@ -33,20 +33,6 @@ def proves_infeasible(problem: Problem, prices: Prices) -> bool:
     return value > 1e-12 * size
 
 
-def admissible(problem: Problem, prices: Prices) -> Prices:
-    """Nearby prices that meet the conditions, for solvers whose own are only nearly right."""
-    energy = np.maximum(prices.energy, 1e-12 * prices.energy.max(axis=0) + 1e-300)
-    power = np.maximum(prices.power, 0.0) * (problem.max_power < math.inf)
-    beams = problem.downlink * np.sqrt(energy * problem.efficiency)[:, :, None]
-    largest = np.linalg.norm(beams, ord=2, axis=(1, 2)) ** 2
-    energy = energy / np.maximum(largest * (1 + 1e-12) / (1 + power), 1.0)[:, None]
-    energy = np.where(problem.capacity == math.inf, np.minimum.accumulate(energy), energy)
-    server = np.maximum.accumulate(np.maximum(prices.server, 0.0))
-    if problem.server_cost == 0 and problem.max_server == math.inf:
-        server[:] = 0
-    return Prices(energy, np.maximum.accumulate(np.maximum(prices.task, 0.0)), server, power)
-
-
 @entry
 def _bound(p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, weight: float) -> tuple[float, float]:
     """The least of the Lagrangian, with the objective multiplied by `weight`; and its positive terms."""

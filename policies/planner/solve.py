@@ -16,7 +16,7 @@ from policies.planner.solution import REQUIRED_GAP, Candidate, Prices, Solution
 from policies.planner.task_network import check_task_flow
 from policies.planner.usable import restricted
 from policies.planner.waterfilling import selfish_schedule
-from simulator.arrays import Floats
+from simulator.arrays import Floats, frozen
 from simulator.errors import InfeasibleError, InputError, SolverError, suggest
 from simulator.plan import Plan
 
@@ -47,6 +47,10 @@ def solve_problem(
     usable = checked(problem, labels, explain=explain)
     try:
         solution = _best(problem, usable, solver, labels)
+    except SolverError:
+        if solver != "newton":  # the default solver can tell whether a plan exists at all
+            solve_problem(problem, "newton", labels, explain=explain, prove=False)
+        raise
     except _EnergyShortError:
         if not explain:
             raise
@@ -84,8 +88,6 @@ def _best(problem: Problem, usable: Problem, solver: str, labels: Labels) -> Sol
             if proves_infeasible(problem, candidate.prices):
                 raise _EnergyShortError("The users cannot get the energy that their work needs.")
     if plan is None:
-        if solver != "newton":  # the default solver's prices can tell whether a plan exists at all
-            _best(problem, usable, "newton", labels)
         raise SolverError(f"The {solver} solver found no feasible plan. {remark or diagnosis.SOLVER_REMEDY}")
     if bound > energy * (1 + REQUIRED_GAP):
         raise SolverError(f"Rounding put the bound above the plan's energy. {diagnosis.SOLVER_REMEDY}")
@@ -102,13 +104,20 @@ def _best(problem: Problem, usable: Problem, solver: str, labels: Labels) -> Sol
 
 def _candidates(problem: Problem, guess: tuple[Floats, Floats, Floats], solver: str) -> Iterator[Candidate]:
     """First without the transmitter, where that may cost nothing: an optimum of zero has no relative gap."""
-    slots, _, antennas = problem.downlink.shape
+    slots, users, antennas = problem.downlink.shape
     if problem.charge.any() or not (problem.arrivals.any() or problem.demand.any()):
         bits = guess if problem.server_cost == 0 else selfish_schedule(problem.changed(max_offload=0))
         plan = Plan(*bits, np.zeros((slots, antennas, antennas), complex))
         if repair(problem, plan) == 0:
             yield Candidate(plan, _zero_prices(problem), 0)
+    basis = None
+    if antennas > users:  # power sent outside the span of the users' channels reaches nobody
+        basis, coordinates = np.linalg.qr(problem.downlink.transpose(0, 2, 1))
+        problem = problem._replace(downlink=frozen(coordinates.transpose(0, 2, 1), complex))
     for candidate in import_module(f"{__package__}.{_BACKENDS[solver]}").candidates(problem, guess):
+        if basis is not None:
+            with np.errstate(all="ignore"):
+                candidate.plan.covariance = basis @ candidate.plan.covariance @ basis.conj().transpose(0, 2, 1)
         yield candidate
         if problem.charge.any():
             silent = candidate.plan.copy()

@@ -1,14 +1,12 @@
-"""Runs the method: in the span of the channels, by the cheaper elimination, and again with more care."""
+"""Runs the method: by the cheaper elimination, and again with more care."""
 
 from collections.abc import Iterator
-
-import numpy as np
 
 from policies.planner.newton.method import Strategy, iterate
 from policies.planner.problem import Problem
 from policies.planner.size import elimination_orders
 from policies.planner.solution import Candidate, Prices
-from simulator.arrays import Floats, frozen
+from simulator.arrays import Floats
 from simulator.plan import Plan
 
 _STRATEGIES = (
@@ -21,16 +19,9 @@ _STRATEGIES = (
 def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterator[Candidate]:
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
     slots, users, antennas = problem.downlink.shape
-    basis = None
-    if antennas > users:  # power sent outside the span of the users' channels reaches nobody
-        basis, coordinates = np.linalg.qr(problem.downlink.transpose(0, 2, 1))
-        problem = problem._replace(downlink=frozen(coordinates.transpose(0, 2, 1), complex))
     for strategy in _STRATEGIES:
         for by_user in elimination_orders(slots, users, antennas):
             (local, offload, server, covariance), prices, iterations = iterate(
                 problem, *guess, strategy, by_user
             )
-            if basis is not None:
-                with np.errstate(all="ignore"):
-                    covariance = basis @ covariance @ basis.conj().transpose(0, 2, 1)
             yield Candidate(Plan(local, offload, server, covariance), Prices(*prices), iterations)
