@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from scenarios import topology
+from scenarios.files.disk import locate
 from scenarios.tables import Count, NonNegative, Positive, Table
 from simulator.errors import InputError
 from simulator.trace import check_size
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
 
 SlotCount = Annotated[float, Field(ge=1)]
 _DEFAULT_USERS = 6
+
+
+def _process(value: object) -> object:
+    return value.strip().lower().replace("_", "-").replace(" ", "-") if isinstance(value, str) else value
 
 
 class GenerateTable(Table):
@@ -34,7 +39,7 @@ class GenerateTable(Table):
     rician_factor: NonNegative | list[NonNegative] = 0.0
     fading_correlation: Annotated[float, Field(ge=0, le=1)] = 0.0
 
-    arrival_process: Literal["uniform", "poisson", "on-off"] = "uniform"
+    arrival_process: Annotated[Literal["uniform", "poisson", "on-off"], BeforeValidator(_process)] = "uniform"
     arrivals_min: NonNegative | list[NonNegative] = 1e5
     arrivals_max: NonNegative | list[NonNegative] = 1e6
     task_rate: Annotated[float, Field(ge=0, le=1e12)] | list[Annotated[float, Field(ge=0, le=1e12)]] = 5.5
@@ -49,7 +54,7 @@ class GenerateTable(Table):
         if len(given) > 1:
             raise InputError(f"generate has both {given[0]} and {given[1]}. Keep one of them.")
         if self.topology is not None:
-            graph = topology.from_graphml(folder / self.topology)
+            graph = topology.from_graphml(locate(folder, self.topology))
         elif self.positions is not None:
             graph = topology.from_positions(self.positions, self.ap_position)
         elif isinstance(self.distance, list):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scenarios import topology
+from scenarios.files.disk import warn
 from scenarios.generate_table import GenerateTable
 from simulator.arrays import Complexes, Floats
 from simulator.errors import InputError
@@ -15,6 +16,14 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _SIZES, _BURSTS, _DOWNLINK, _UPLINK = range(4)
+_PROCESSES_THAT_USE = {
+    "arrivals_min": ("uniform", "on-off"),
+    "arrivals_max": ("uniform", "on-off"),
+    "task_rate": ("poisson",),
+    "task_size": ("poisson",),
+    "mean_on_slots": ("on-off",),
+    "mean_off_slots": ("on-off",),
+}
 
 
 class _Streams:
@@ -42,6 +51,7 @@ class TraceModel:
         self.users = len(deployment) - 1
         check_size(table.slots, self.users, table.antennas)
         self._names = [deployment.nodes[user]["name"] for user in range(self.users)]
+        _warn_of_idle_keys(table)
         self._smallest, self._largest = self._per_user("arrivals_min"), self._per_user("arrivals_max")
         if table.arrival_process != "poisson" and (self._smallest > self._largest).any():
             raise InputError(
@@ -114,6 +124,13 @@ class TraceModel:
                 f"Give one number, or {self.users}."
             )
         return np.full(self.users, value, dtype=float)
+
+
+def _warn_of_idle_keys(table: GenerateTable) -> None:
+    for key, processes in _PROCESSES_THAT_USE.items():
+        changed = getattr(table, key) != GenerateTable.model_fields[key].default
+        if changed and table.arrival_process not in processes:
+            warn(f'generate.{key} has no effect unless arrival_process is "{processes[0]}".')
 
 
 def _bursts(chances: Floats, mean_on: float, mean_off: float) -> list[bool]:

@@ -41,8 +41,8 @@ def _harvester(value: Any, folder: Path) -> Harvester | None:
             f"system.harvester.model is '{model}'. {suggest(model, ['linear', *MODELS])} "
             "Your own is named as my_file.py:Name."
         )
-    maker = MODELS.get(model) or load_object(model, folder)
-    if not inspect.isclass(maker):
+    maker: Any = MODELS.get(model) or load_object(model, folder)
+    if not isinstance(maker, type):
         check_keys(parameters, ["model"], "system.harvester")
         return maker
     check_keys(parameters, inspect.signature(maker).parameters, "system.harvester")
@@ -53,9 +53,9 @@ def _harvester(value: Any, folder: Path) -> Harvester | None:
 
 
 def _harvester_table(harvester: Any) -> dict[str, Any]:
-    for name, model in MODELS.items():
-        if type(harvester) is model:
-            return {"model": name, **asdict(harvester)}
+    built_in = {model: name for name, model in MODELS.items()}
+    if type(harvester) in built_in:
+        return {"model": built_in[type(harvester)], **asdict(harvester)}
     maker = harvester if inspect.isfunction(harvester) else type(harvester)
     source = maker.__code__.co_filename if inspect.isfunction(maker) else _file_of(maker)
     keys = () if maker is harvester else inspect.signature(maker).parameters

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
 
 from simulator.errors import InputError, suggest
 
@@ -16,6 +16,11 @@ class Table(BaseModel):
     """One table of a scenario file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    _name: str = PrivateAttr(default="")
+
+    def key(self, name: str) -> str:
+        """A key's full name, as the user would type it after --set."""
+        return f"{self._name}.{name}" if self._name else name
 
     @classmethod
     def parse(cls, values: Any, name: str) -> Self:
@@ -26,7 +31,7 @@ class Table(BaseModel):
                     f"{name}.{key} is {str(value).lower()}, but it is not a switch. Give a value."
                 )
         try:
-            return cls.model_validate(values)
+            table = cls.model_validate(values)
         except ValidationError as error:
             # Of a union's complaints, the one about the value says more than those about the type.
             fault = min(error.errors(), key=lambda fault: fault["type"].endswith("_type"))
@@ -38,6 +43,8 @@ class Table(BaseModel):
             key = str(fault["loc"][0])
             state = f"is {values[key]!r}" if key in values else "is missing"
             raise InputError(f"{name}.{key} {state}. {remedy}.") from None
+        table._name = name
+        return table
 
 
 def check_keys(values: Any, known: Any, name: str) -> None:

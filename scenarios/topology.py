@@ -8,6 +8,8 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
+from scenarios.files.disk import warn
+from scenarios.files.text import listing
 from simulator.arrays import Floats
 from simulator.errors import InputError
 
@@ -72,6 +74,21 @@ def from_graphml(path: Path) -> "nx.Graph":
         )
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def with_names(graph: "nx.Graph", names: Sequence[str], by_name: bool) -> "nx.Graph":
+    """The same places for the users of a trace. They are matched by name if they can be, or else in order."""
+    own = {graph.nodes[user]["name"]: user for user in range(len(graph) - 1)}
+    order = list(own.values())
+    if by_name and set(own) == set(names):
+        order = [own[name] for name in names]
+    elif by_name:
+        warn(
+            f"generate.topology has the users {listing(own)}, and the trace has {listing(names)}. "
+            "They are matched by position. To match them by name, spell them alike."
+        )
+    points = [(graph.nodes[node]["x"], graph.nodes[node]["y"]) for node in [AP, *order]]
+    return from_positions(points[1:], points[0], names, link_distances(graph)[order].tolist())
 
 
 def write_graphml(graph: "nx.Graph", path: Path) -> None:

@@ -2,20 +2,41 @@
 
 from pathlib import Path
 
-from scenarios.files.npz import read_npz, write_npz
+import numpy as np
+
+from scenarios.files.disk import PathLike
+from scenarios.files.long_table import write_long
+from scenarios.files.mat import write_mat
+from scenarios.files.npz import write_npz
+from scenarios.files.part import ROLES
+from scenarios.files.trace_table import TraceTable
 from simulator.errors import InputError
 from simulator.trace import Trace
 
-
-def read_trace(path: Path) -> Trace:
-    arrays = read_npz(path)
-    try:
-        return Trace(arrays["arrivals"], arrays["downlink"], arrays["uplink"], arrays.get("user_names"))
-    except KeyError as error:
-        raise InputError(f"{path} has no {error}. A trace needs arrivals, downlink and uplink.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+TRACE_SUFFIXES = (".npz", ".mat", ".csv")
 
 
-def write_trace(trace: Trace, path: Path) -> None:
-    write_npz(path, {name: getattr(trace, name) for name in ("arrivals", "downlink", "uplink", "user_names")})
+def read_trace(path: PathLike) -> Trace:
+    """From .npz, .mat (v5 to v7.3), or a long table in CSV or .xlsx."""
+    return TraceTable.parse({"file": str(Path(path))}).read(Path())
+
+
+def write_trace(trace: Trace, path: PathLike) -> None:
+    """As .npz, .mat or long CSV, by the extension, without loss. It replaces a file that exists."""
+    path = Path(path)
+    if not isinstance(trace, Trace):
+        raise InputError(f"Expected a Trace, such as scenario.trace, not a {type(trace).__name__}.")
+    arrays = {role: getattr(trace, role) for role in ROLES}
+    suffix = output_suffix(path, TRACE_SUFFIXES)
+    if suffix == ".csv":
+        write_long(trace, path)
+    elif suffix == ".mat":
+        write_mat(path, arrays | {"user_names": np.array(trace.user_names, dtype=object)})
+    else:
+        write_npz(path, arrays | {"user_names": trace.user_names})
+
+
+def output_suffix(path: Path, known: tuple[str, ...]) -> str:
+    if path.suffix.lower() not in known:
+        raise InputError(f"{path} cannot be written in that format. End its name in {' or '.join(known)}.")
+    return path.suffix.lower()

@@ -1,0 +1,66 @@
+"""Finding, opening and replacing files."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from simulator.errors import InputError, WptmecError, WptmecWarning
+
+PathLike = str | os.PathLike[str]
+
+
+def locate(folder: Path, name: str) -> Path:
+    """A path from a scenario, which may have been written on Windows."""
+    path = folder / os.path.expanduser(name.strip())
+    return path if os.path.exists(path) else folder / os.path.expanduser(name.strip().replace("\\", "/"))
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(count)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', error)}. Check the path.") from None
+
+
+def check_file(path: Path, most_bytes: int | None = None) -> None:
+    start = first_bytes(path, 64)
+    if not start:
+        raise InputError(f"{path} is empty. Export or copy it again.")
+    if start.startswith(b"version https://git-lfs"):
+        raise InputError(f"{path} is a Git LFS pointer, not the data. Run `git lfs pull`.")
+    if most_bytes is not None and path.stat().st_size > most_bytes:
+        raise InputError(f"{path} is past the limit of {most_bytes // 10**6:,} MB. Keep only what you need.")
+
+
+@contextmanager
+def decoding(path: Path, remedy: str) -> Iterator[None]:
+    """Around a library's reader, which meets a damaged file with errors of any kind."""
+    try:
+        yield
+    except (WptmecError, WptmecWarning):
+        raise
+    except Exception as error:
+        reason = str(error).rstrip(".") or type(error).__name__
+        raise InputError(f"{path} is truncated, damaged or of another format ({reason}). {remedy}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream that becomes `path` only once it is complete."""
+    draft = path.with_name(f".wptmec-{os.urandom(6).hex()}.part")
+    try:
+        with draft.open("xb") as stream:
+            yield stream
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, WptmecWarning, stacklevel=2)

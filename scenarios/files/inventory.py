@@ -1,0 +1,61 @@
+"""What a file holds, for a user who has yet to say which of it is arrivals and which channels."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.files.long_table import usual_columns
+from scenarios.files.part import ROLES
+from scenarios.files.part_keys import FileKeys
+from scenarios.files.sheet import Sheet
+from scenarios.files.sources import Source, open_source
+from scenarios.files.variables import Variables
+from simulator.errors import InputError
+
+Entry = dict[str, Any]
+
+
+def inventory(path: Path) -> list[Entry] | None:
+    """An entry for each variable or column. None if the file is meant as a whole trace, sound or not."""
+    source = open_source(path, FileKeys.parse({}, "trace"))
+    if _roles_in(source) > 1:
+        return None
+    if isinstance(source, Variables):
+        return [_variable(source, name) for name in source.shapes]
+    return [_column(source, column) for column in range(source.width)]
+
+
+def _roles_in(source: Source) -> int:
+    if isinstance(source, Variables):
+        return sum(source.find(role) is not None for role in ROLES)
+    return sum(bool(usual_columns(source, role)) for role in ROLES)
+
+
+def _variable(source: Variables, name: str) -> Entry:
+    entry = {"name": name, "shape": list(source.shapes[name])}
+    try:
+        return entry | _numbers(source.numbers(name))
+    except InputError:
+        if len(source.shapes) == 1:
+            raise
+        return entry | {"type": "other", "min": None, "max": None}
+
+
+def _column(sheet: Sheet, column: int) -> Entry:
+    entry = {"name": sheet.headings[column] if sheet.headings else str(column), "shape": [len(sheet.rows)]}
+    try:
+        return entry | _numbers(sheet.numbers([column]))
+    except InputError:
+        cells = sheet.cells[:, column]
+        return entry | {"type": "text", "min": min(cells), "max": max(cells)}
+
+
+def _numbers(values: NDArray[Any]) -> Entry:
+    """The range of complex numbers is that of their magnitudes."""
+    kind = "complex" if values.dtype.kind == "c" else "real"
+    finite = values[np.isfinite(values)]
+    sizes = np.abs(finite) if kind == "complex" else finite
+    low, high = (float(sizes.min()), float(sizes.max())) if sizes.size else (None, None)
+    return {"type": kind + ", with NaN or inf" * (finite.size < values.size), "min": low, "max": high}

@@ -1,0 +1,146 @@
+"""The keys that say how a file is read: those of [trace.arrivals], [trace.downlink] and [trace.uplink]."""
+
+import math
+import re
+from datetime import date, time
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from scenarios.files import units
+from scenarios.files.text import fold
+from scenarios.tables import Positive, Table
+
+_AXIS_WORDS = {
+    "slot": ("n", "t", "slot", "slots", "time"),
+    "user": ("k", "user", "users"),
+    "antenna": ("m", "antenna", "antennas"),
+}
+_AXES = {word: axis for axis, words in _AXIS_WORDS.items() for word in words}
+
+
+def _span(value: Any) -> tuple[int, int]:
+    ends = value.split(":") if isinstance(value, str) else value
+    ends = list(ends) if isinstance(ends, list | tuple) else [ends]
+    try:
+        start, stop = (float(end) for end in ([0, *ends] if len(ends) == 1 else ends))
+    except (TypeError, ValueError):
+        start = stop = math.nan
+    if not (0 <= start < stop and start.is_integer() and stop.is_integer()):
+        raise ValueError("Give a count, or [start, stop] counted from 0 and without stop")
+    return int(start), int(stop)
+
+
+def _users(value: Any) -> tuple[int, int] | list[str]:
+    if isinstance(value, str) and not re.fullmatch(r"\s*\d+\s*(:\s*\d+\s*)?", value):
+        value = value.split(",")
+    if isinstance(value, list | tuple) and value and all(isinstance(name, str) for name in value):
+        if len(set(value)) < len(value):
+            raise ValueError("Name each user once")
+        return [name.strip() for name in value]
+    try:
+        if isinstance(value, list | tuple) and len(value) != 2:
+            raise ValueError
+        return _span(value)
+    except ValueError:
+        raise ValueError(
+            'Give a count, [start, stop] counted from 0 and without stop, or names in quotes: ["0", "4", "7"]'
+        ) from None
+
+
+def _axes(value: Any) -> list[str | int]:
+    if isinstance(value, str):
+        letters = re.fullmatch("[nktm]+", value, re.IGNORECASE)
+        value = list(value) if letters else [word for word in re.findall(r"[^\W_]+", value) if word != "x"]
+    words = [str(word).strip().lower() for word in value] if isinstance(value, list | tuple) else []
+    axes: list[str | int] = [int(word) if word.isdecimal() else _AXES.get(word, "?") for word in words]
+    named = [axis for axis in axes if isinstance(axis, str)]
+    if "?" in named or "slot" not in named or len(set(named)) < len(named):
+        raise ValueError('List the axes in the order of the file, such as ["user", "slot", "antenna"]')
+    return axes
+
+
+def _columns(value: Any) -> Any:
+    if isinstance(value, str):
+        return [name.strip() for name in value.split(",")]
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _unit(value: Any) -> float:
+    try:
+        bits = float(value)
+    except (TypeError, ValueError):
+        bits = units.bits_in(str(value)) or 0
+    if not 0 < bits < math.inf:
+        raise ValueError("Give bit, byte, kbit, kbyte, Mbit or Mbyte, or the number of bits in one unit")
+    return bits
+
+
+def _encoding(value: Any) -> Any:
+    try:
+        "".encode(value)
+    except (LookupError, TypeError, ValueError):
+        raise ValueError("Name a code page, such as cp1252, cp1251, gbk or shift_jis") from None
+    return value
+
+
+def _decimal(value: Any) -> Any:
+    return {"comma": ",", "point": ".", "dot": "."}.get(fold(str(value)), value)
+
+
+def _kind(value: Any) -> Any:
+    return units.KINDS.get(fold(str(value)), value)
+
+
+def _time_unit(value: Any) -> str:
+    if unit := units.time_unit(str(value)):
+        return unit
+    raise ValueError(f"Choose from: {', '.join(units.NANOSECONDS)}")
+
+
+def _moment(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, date | time) else str(value)
+
+
+Column = Annotated[int, Field(ge=0, strict=True)] | str  # a position from 0, or a heading
+Moment = Annotated[str, BeforeValidator(_moment)]
+
+
+class FileKeys(Table):
+    """What [trace] has in common with its parts."""
+
+    file: Annotated[str, Field(min_length=1)] | None = None
+    slots: Annotated[tuple[int, int], BeforeValidator(_span)] | None = None
+    users: Annotated[list[str] | tuple[int, int], BeforeValidator(_users)] | None = None
+    sheet: Annotated[str, BeforeValidator(str)] | None = None
+    header: Annotated[int, Field(ge=0)] | bool | None = None  # its row from 1; true is the first
+    decimal: Annotated[Literal[".", ","], BeforeValidator(_decimal)] | None = None
+    encoding: Annotated[str, BeforeValidator(_encoding)] | None = None
+
+
+class PartKeys(FileKeys):
+    variable: str | None = None
+    columns: Annotated[list[Column], BeforeValidator(_columns), Field(min_length=1)] | None = None
+    axes: Annotated[list[str | int], BeforeValidator(_axes)] | None = None
+    day_first: bool | None = None
+
+
+class ChannelKeys(PartKeys):
+    kind: Annotated[Literal["amplitude", "power", "dB"], BeforeValidator(_kind)] | None = None
+    scale: Positive = 1.0
+    antennas: Annotated[int, Field(ge=1)] | None = None  # columns to a user, in a flat table
+
+
+class ArrivalKeys(PartKeys):
+    unit: Annotated[float, BeforeValidator(_unit)] | None = None  # in bits
+
+    time_column: Column | None = None
+    user_column: Column | bool | None = None
+    size_column: Column | bool | None = None
+    time_unit: Annotated[str, BeforeValidator(_time_unit)] | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    bin: Positive | None = None  # seconds of the log to a slot
+
+
+LOG_KEYS = ("time_column", "user_column", "size_column", "start", "end", "bin")

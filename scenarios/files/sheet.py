@@ -1,0 +1,215 @@
+"""A table from a CSV file or a workbook: its columns by name, and its cells as numbers or ids."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.files import numerals
+from scenarios.files.cells import cell_text
+from scenarios.files.disk import warn
+from scenarios.files.grid import SAMPLE_ROWS, Grid, read_grid, too_many_cells
+from scenarios.files.header import TOTAL, AmbiguousHeader, Layout, find_layout
+from scenarios.files.part_keys import FileKeys
+from scenarios.files.text import fold, listing
+from scenarios.files.units import split_unit
+from simulator.errors import InputError, suggest
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    place: str
+    keys: FileKeys
+    headings: list[str] | None
+    units: list[str]  # as the header or the row below it states them
+    cells: NDArray[np.object_]
+    rows: Indices  # each row's number in the file, from 1
+    separator: str | None
+
+    @property
+    def width(self) -> int:
+        return self.cells.shape[1]
+
+    def name(self, column: int) -> str:
+        """The heading without its unit."""
+        return split_unit(self.headings[column])[0] if self.headings else str(column)
+
+    def contents(self) -> str:
+        return f"the columns {listing(self.headings)}" if self.headings else "no header"
+
+    def matches(self, names: Collection[str]) -> list[int]:
+        """The columns that have one of these folded names."""
+        return [column for column in range(self.width) if fold(self.name(column)) in names]
+
+    def find(self, names: Collection[str], remedy: str = "Rename or remove one.") -> int | None:
+        found = self.matches(names)
+        if len(found) > 1 and self.headings:
+            raise InputError(f"{self.place} has both {listing(self.headings[c] for c in found)}. {remedy}")
+        return found[0] if found else None
+
+    def column(self, wanted: str | int, key: str) -> int:
+        """The column that the user's `key` gives by heading or position."""
+        if isinstance(wanted, int):
+            if wanted >= self.width:
+                raise InputError(
+                    f"{self.place} has no column {wanted}. Count {key} from 0 to {self.width - 1}."
+                )
+            return wanted
+        if not self.headings:
+            raise InputError(f"{self.place} has no header. Give {key} by position, counted from 0.")
+        if self.headings.count(wanted) == 1:
+            return self.headings.index(wanted)
+        found = self.find([fold(split_unit(wanted)[0])], f"Give {key} by position, counted from 0.")
+        if found is None:
+            raise InputError(
+                f"{self.place} has no column {wanted!r} for {key}. {suggest(wanted, self.headings)}"
+            )
+        return found
+
+    def fault(self, row: int, column: int, remedy: str) -> InputError:
+        cell = self.cells[row, column].strip()
+        heading = repr(self.headings[column]) if self.headings else f"{column} (from 0)"
+        state = repr(cell[:60]) if cell else "empty"
+        return InputError(f"{self.place}, row {self.rows[row]}, column {heading} is {state}. {remedy}")
+
+    def require(self, good: NDArray[np.bool_], columns: Sequence[int], remedy: str) -> None:
+        """`good` has a row for each row, and a column for each of `columns`."""
+        if not good.all():
+            row, at = np.argwhere(~good.reshape(len(self.rows), -1))[0]
+            raise self.fault(row, columns[at], remedy)
+
+    def plain(self, columns: Sequence[int]) -> list[str]:
+        """The cells, row by row, with a decimal point and nothing between thousands."""
+        cells = self.cells[:, columns].ravel().tolist()
+        joined = "\n".join(cells)
+        decimal = self.keys.decimal or self._decimal(cells, joined, columns)
+        if decimal == "." and re.fullmatch(r"[0-9.eE+\-\n]*", joined) and "-\n" not in joined + "\n":
+            return cells
+        return [numerals.plain_number(cell, decimal) for cell in cells]
+
+    def numbers(self, columns: Sequence[int]) -> NDArray[Any]:
+        """Finite numbers, [rows, columns]. They are complex only if some cell is."""
+        cells = self.plain(columns)
+        try:
+            values = np.fromiter(map(float, cells), float, len(cells))
+        except ValueError:
+            values = np.fromiter(map(numerals.to_complex, cells), complex, len(cells))
+            if not any(cell.endswith(("i", "j", "I", "J", "i)", "j)")) for cell in cells):
+                values = values.real
+        self.require(np.isfinite(values), columns, "Give a finite number: gaps are never filled in.")
+        return values.reshape(len(self.rows), len(columns))
+
+    def amounts(self, columns: Sequence[int], remedy: str = "Give a number of at least 0.") -> NDArray[Any]:
+        values = self.numbers(columns)
+        self.require((values.real >= 0) & (values.imag == 0), columns, remedy)
+        return values.real
+
+    def ids(self, column: int) -> tuple[Indices, list[str]]:
+        """Each row's index into the ids, which stay text and are sorted so that row order does not matter."""
+        import pandas as pd
+
+        codes, cells = pd.factorize(self.cells[:, column])
+        cleaned = [clean_id(cell) for cell in cells]
+        self.require(np.array([bool(name) for name in cleaned])[codes], [column], "Name the user.")
+        names = sorted(set(cleaned), key=natural_order)
+        index = {name: position for position, name in enumerate(names)}
+        return np.array([index[name] for name in cleaned])[codes], names
+
+    def _decimal(self, cells: list[str], joined: str, columns: Sequence[int]) -> str:
+        if "," not in joined and (self.separator != ";" or "." not in joined):
+            return "."
+        proven, doubtful = numerals.decimal_marks(cells)
+        if not proven and doubtful:  # the rest of the table may tell
+            others = np.delete(self.cells[:SAMPLE_ROWS], list(columns), axis=1)
+            proven, _ = numerals.decimal_marks(filter(numerals.is_number, others.ravel().tolist()))
+        if len(proven) == 1 or not (proven or doubtful):
+            return next(iter(proven), ".")
+        example = (proven or doubtful).get(",") or doubtful["."]
+        at = next((at for at, cell in enumerate(cells) if example in numerals.tidy(cell)), 0)
+        cause = f"Other cells have a decimal point ({proven['.']})" if proven else "That reads in two ways"
+        raise self.fault(
+            at // len(columns),
+            columns[at % len(columns)],
+            f'{cause}. Write numbers in one way, and set {self.keys.key("decimal")} to "." or ",".',
+        )
+
+
+def clean_id(cell: str) -> str:
+    return cell_text(unicodedata.normalize("NFC", cell).strip())
+
+
+def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+    """'u2' before 'u10'."""
+    pieces = [piece.lstrip("0") for piece in re.split(r"([0-9]+)", name.casefold())]
+    return [(len(piece) if at % 2 else 0, piece) for at, piece in enumerate(pieces)], name
+
+
+def read_sheet(path: Path, keys: FileKeys) -> Sheet:
+    grid = read_grid(path, keys)
+    filled = grid.cells != ""
+    rows = np.flatnonzero(filled.any(axis=1))
+    columns = np.flatnonzero(filled.any(axis=0))
+    if not rows.size:
+        raise InputError(f"{grid.place} is empty. Export or copy it again.")
+    top = [[cell.strip() for cell in row] for row in grid.cells[np.ix_(rows[:SAMPLE_ROWS], columns)]]
+    layout = _layout(grid, top, rows, keys)
+    body = rows[layout.body :]
+    if body.size > 1 and fold(grid.cells[body[-1], columns[layout.value_columns[0]]]) in TOTAL:
+        warn(f"{grid.place}, row {body[-1] + 1} holds totals, and is left out.")
+        body = body[:-1]
+    if not body.size:
+        raise InputError(f"{grid.place} has no rows below its header. Export it again.")
+
+    used = filled[body].any(axis=0)[columns]
+    headings, units = None, [""] * len(columns)
+    if layout.header is not None:
+        headings = [clean_id(cell) for cell in top[layout.header]]
+        headings[0] = re.sub(r"^[#%]\s+", "", headings[0])  # numpy.savetxt writes it as a comment
+        last = max(at for at, heading in enumerate(headings) if heading)
+        if (crowded := filled[np.ix_(body, columns[last + 1 :])].any(axis=1)).any():
+            raise too_many_cells(grid.place, body[crowded.argmax()] + 1)
+        below = top[layout.header + 1] if layout.body > layout.header + 1 else units
+        units = [
+            split_unit(name)[1] or unit.strip("()[] ") for name, unit in zip(headings, below, strict=True)
+        ]
+        used |= [bool(heading) for heading in headings]
+    kept = np.flatnonzero(used)
+    return Sheet(
+        grid.place,
+        keys,
+        headings and [headings[at] for at in kept],
+        [units[at] for at in kept],
+        grid.cells[np.ix_(body, columns[kept])],
+        body + 1,
+        grid.separator,
+    )
+
+
+def _layout(grid: Grid, top: list[list[str]], rows: Indices, keys: FileKeys) -> Layout:
+    header = keys.header
+    if header is True:
+        header = 0
+    elif header:
+        if header - 1 not in rows[: len(top)]:
+            raise InputError(f"{grid.place}, row {header} is no header. Count {keys.key('header')} from 1.")
+        header = rows[: len(top)].tolist().index(header - 1)
+    elif header is not None:
+        header = False
+    try:
+        layout = find_layout(top, header)
+    except AmbiguousHeader as doubt:
+        also = f', or {keys.key("decimal")} to ","' if "decimal" in str(doubt) else ""
+        raise InputError(
+            f"{grid.place}, row {rows[doubt.position] + 1} {doubt}. "
+            f"Set {keys.key('header')} to the header's row number, or to false if there is none{also}."
+        ) from None
+    if not layout.value_columns:
+        raise InputError(f"{grid.place} has no rows of numbers. Export it again, with commas between cells.")
+    return layout

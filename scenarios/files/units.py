@@ -1,0 +1,71 @@
+"""Units of size and time, and the kinds of channel value."""
+
+import re
+import unicodedata
+
+from scenarios.files.text import fold
+
+_PREFIXES = {"": 1, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6, "g": 1e9, "giga": 1e9}
+_SIZE_WORDS = {
+    f"{prefix}{word}{plural}": float(factor * bits)
+    for prefix, factor in _PREFIXES.items()
+    for word, bits in (("bit", 1), ("byte", 8))
+    for plural in ("", "s")
+} | {"kib": 8.0 * 2**10, "mib": 8.0 * 2**20}
+# Letter case matters here, and 'mb' or 'Kb' is written for bits and for bytes alike.
+_SIZE_SYMBOLS = {"B": 8.0, "kB": 8e3, "KB": 8e3, "MB": 8e6, "GB": 8e9}
+
+SECOND = 10**9
+NANOSECONDS = {
+    "ns": 1,
+    "us": 10**3,
+    "ms": 10**6,
+    "s": SECOND,
+    "min": 60 * SECOND,
+    "h": 3600 * SECOND,
+    "excel": 86400 * SECOND,  # a spreadsheet's serial days
+}
+_TIME_WORDS = {
+    word + plural: unit
+    for unit, words in {
+        "ns": "nanosecond",
+        "us": "microsecond usec",
+        "ms": "millisecond msec",
+        "s": "second sec",
+        "min": "minute",
+        "h": "hour",
+    }.items()
+    for word in words.split()
+    for plural in ("", "s")
+} | {"μs": "us", **{unit: unit for unit in NANOSECONDS}}
+
+KINDS = {"amplitude": "amplitude", "power": "power", "powergain": "power", "db": "dB"}
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
+_VAGUE_SIZE = re.compile(r"[kmg]?(b|bps|(b|bits?|bytes?)/s(ec)?)", re.IGNORECASE)
+
+
+def bits_in(unit: str) -> float | None:
+    return _SIZE_SYMBOLS.get(unicodedata.normalize("NFKC", unit).strip()) or _SIZE_WORDS.get(fold(unit))
+
+
+def time_unit(word: str) -> str | None:
+    return _TIME_WORDS.get(fold(word))
+
+
+def is_size_unit(word: str) -> bool:
+    """Also true of a rate, and of a symbol that could be bits or bytes."""
+    return bool(bits_in(word) or _VAGUE_SIZE.fullmatch(word))
+
+
+def is_unit(word: str) -> bool:
+    return bool(is_size_unit(word) or time_unit(word) or fold(word) in (*KINDS, "dbm", "linear"))
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The name and the unit of 'size (bytes)' or 'time_ms'. The unit is empty where none is stated."""
+    if (bracketed := _BRACKETED.fullmatch(heading)) and is_unit(bracketed[2].strip()):
+        return bracketed[1], bracketed[2].strip()
+    *words, last = re.split(r"[\s_]+", heading)
+    if words and is_unit(last) and (len(last) > 1 or fold(words[-1]) in ("t", "time", "timestamp")):
+        return heading[: -len(last)].rstrip(" _"), last
+    return heading, heading if fold(heading) in _SIZE_WORDS else ""
