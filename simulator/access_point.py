@@ -4,7 +4,7 @@ import numpy as np
 
 from simulator.arrays import Complexes, Floats
 from simulator.clock import Clock, Process
-from simulator.errors import InputError
+from simulator.errors import InputError, own_traceback
 from simulator.harvesters import Harvester
 from simulator.ledger import Ledger
 from simulator.physics import Physics, computing_energy, received_power
@@ -86,7 +86,13 @@ class Transmitter:
         efficiency = self.owner.physics.efficiency
         if self._harvester is None:
             return efficiency * received
-        watts = np.asarray(self._harvester(received.copy(), efficiency), dtype=float)
+        try:
+            watts = np.asarray(self._harvester(received.copy(), efficiency), dtype=float)
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"system.harvester failed in slot {self.owner.clock.slot}. It must take the arrays "
+                f"(received watts, efficiency) and return harvested watts.\n{own_traceback(error)}"
+            ) from error
         if watts.shape != received.shape or not np.all((watts >= 0) & (watts <= received * (1 + TOLERANCE))):
             raise InputError(
                 f"system.harvester turned {received} W into {watts} W in slot {self.owner.clock.slot}. "
@@ -125,11 +131,10 @@ class Server:
         yield clock.next["deadline"]
         left, due = self.level + self.inbox, self.received + self.inbox
         if left > TOLERANCE * due:
-            late = self.inbox > TOLERANCE * due
-            detail = (
-                "bits offloaded in the last slot come too late" if late else "bits are left at the server"
-            )
-            owner.flag("deadline", due, due - left, "bit", detail, "server")
+            detail, part = "bits are left at the server", "server"
+            if self.inbox > TOLERANCE * due:
+                detail, part = "bits offloaded in the last slot come too late", "offload"
+            owner.flag("deadline", due, due - left, "bit", detail, part)
 
     def _hold_to_limit(self) -> None:
         physics = self.owner.physics

@@ -1,5 +1,6 @@
-"""Array types, and read-only copies."""
+"""Array types, and checked, read-only copies of users' numbers."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ Complexes = NDArray[np.complex128]
 
 def frozen(values: Any, dtype: type = float) -> NDArray[Any]:
     """A read-only copy that keeps no link to its source."""
-    array = np.array(values, dtype=dtype, order="C")
+    array: NDArray[Any] = np.array(values, dtype=dtype, order="C")
     array.setflags(write=False)
     return array
 
 
 def numeric(name: str, values: Any, dtype: type = float) -> NDArray[Any]:
     """A read-only copy of a user's numbers, which never drops an imaginary part."""
+    if hasattr(values, "mask") and np.ma.is_masked(values):
+        raise InputError(f"{name} has masked values. Fill them in, for example with .filled(0).")
     try:
         array = np.asarray(values)
     except ValueError:
@@ -31,3 +34,12 @@ def numeric(name: str, values: Any, dtype: type = float) -> NDArray[Any]:
             raise InputError(f"{name} is complex. Give real numbers (for a power gain, the squared norm).")
         array = array.real
     return frozen(array, dtype)
+
+
+def real_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} is {value!r}. Give a number in SI units, such as 2e6.")
+    try:
+        return float(value)
+    except OverflowError:
+        raise InputError(f"{name} is more than a float can hold. Give a number in SI units.") from None

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from simulator.arrays import Floats
 from simulator.errors import ViolationError
-from simulator.trace import user_label
 from simulator.violations import TOLERANCE, Violation
+from simulator.wording import count
 
 _CAUSES_SHOWN = 8
 _FOLLOWERS_SHOWN = 4
@@ -22,7 +24,8 @@ class Books:
 
     @property
     def imbalance(self) -> float:
-        return float(max(abs(self.user_bits).max(), abs(self.user_joules).max(), abs(self.server_bits)))
+        """The worst account's. NaN, which closes no books, if a sum overflowed."""
+        return float(np.abs(np.concatenate([self.user_bits, self.user_joules, [self.server_bits]])).max())
 
     @property
     def closed(self) -> bool:
@@ -66,27 +69,24 @@ class Audit:
     def report(self) -> str:
         if self.clean:
             return "The audit is clean: no violations, and the books close."
-        groups = self.causes()
-        lines = [
-            f"The audit found {_count(len(self.violations), 'violation')} from {_count(len(groups), 'cause')}."
-        ]
+        groups, names, lines = self.causes(), self.user_names, []
+        if groups:
+            found = count(len(self.violations), "violation")
+            lines.append(f"The audit found {found} from {count(len(groups), 'cause')}.")
         for number, (cause, followers) in enumerate(groups[:_CAUSES_SHOWN]):
-            lines.append(f"{'Also' if number else 'First cause'}: {self._describe(cause)}")
-            lines += [f"  then {self._describe(follower)}" for follower in followers[:_FOLLOWERS_SHOWN]]
+            lines.append(f"{'Also' if number else 'First cause'}: {cause.describe(names)}")
+            lines += [f"  then {follower.describe(names)}" for follower in followers[:_FOLLOWERS_SHOWN]]
             if rest := followers[_FOLLOWERS_SHOWN:]:
                 lines.append(f"  and {len(rest)} more: {', '.join(sorted({other.kind for other in rest}))}")
         if len(groups) > _CAUSES_SHOWN:
-            lines.append(f"And {_count(len(groups) - _CAUSES_SHOWN, 'more cause')}.")
+            lines.append(f"And {count(len(groups) - _CAUSES_SHOWN, 'more cause')}.")
         if not self.books.closed:
-            lines.append(f"The books do not close: {self.books.imbalance:.3g} of an account is missing.")
+            lines.append(
+                f"The books do not close: an account is off by a share of {self.books.imbalance:.3g}."
+            )
         return "\n".join(lines)
 
     __str__ = report
-
-    def _describe(self, violation: Violation) -> str:
-        return violation.describe(
-            "AP" if violation.user is None else user_label(violation.user, self.user_names)
-        )
 
 
 def _leaves_behind(violation: Violation) -> list[object]:
@@ -94,26 +94,27 @@ def _leaves_behind(violation: Violation) -> list[object]:
     marks: list[object] = [(violation.kind, violation.user, violation.part)]
     if violation.kind == "deadline":
         return marks
+    # A voided action leaves work undone. One that is cut to what is possible may also drain a store.
+    effects = ["backlog"] if violation.kind == "invalid-action" else ["backlog", "drained"]
     if violation.part == "covariance":
-        return [*marks, "less harvest"]
+        return [*marks, "harvest"]
     if violation.part == "server":
-        return [*marks, "server backlog"]
-    marks.append(("backlog", violation.user))
-    return marks if violation.part == "local" else [*marks, "fewer bits sent"]
+        return [*marks, *((effect, "server") for effect in effects)]
+    marks += [(effect, violation.user) for effect in effects]
+    return marks if violation.part == "local" else [*marks, "bits sent"]
 
 
 def _explained_by(violation: Violation) -> list[object]:
     marks: list[object] = [(violation.kind, violation.user, violation.part)]
-    if violation.kind == "energy-causality":
-        marks.append("less harvest")
-    elif violation.kind == "server-causality":
-        marks.append("fewer bits sent")
-    elif violation.kind == "deadline":
-        marks += (
-            ["server backlog"] if violation.user is None else [("backlog", violation.user), ("backlog", None)]
-        )
+    match violation.kind, violation.part:
+        case "task-causality", _:
+            marks += [("drained", violation.user)]
+        case "energy-causality", _:
+            marks += [("drained", violation.user), "harvest"]
+        case "server-causality", _:
+            marks += [("drained", "server"), "bits sent"]
+        case "deadline", "server":
+            marks += [("backlog", "server"), "bits sent"]
+        case "deadline", "bits":  # None stands for a misshapen array, which voids every user's bits
+            marks += [("backlog", violation.user), ("backlog", None)]
     return marks
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -1,5 +1,6 @@
 """The errors and warnings that users meet. Each message names the place and the remedy."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -41,3 +42,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     choices = sorted(known)
     nearest = get_close_matches(word.lower(), choices, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(choices)}."
+
+
+def own_traceback(error: BaseException) -> str:
+    """The traceback without the frame that caught it."""
+    frames = error.__traceback__.tb_next if error.__traceback__ else None
+    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, real_number
 from simulator.errors import InputError
 
 # (received watts [K], harvest efficiency [K]) -> harvested watts [K]
@@ -17,9 +17,10 @@ Harvester = Callable[[Floats, Floats], Floats]
 class _Model:
     def __post_init__(self) -> None:
         for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < math.inf:
-                raise InputError(f"system.harvester.{field.name} is {value!r}. Give a number of at least 0.")
+            key, value = f"system.harvester.{field.name}", getattr(self, field.name)
+            if not 0 <= (number := real_number(key, value)) < math.inf:
+                raise InputError(f"{key} is {value!r}. Give a finite number of at least 0.")
+            object.__setattr__(self, field.name, number)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from simulator.access_point import AccessPoint
 from simulator.user import User
 from simulator.violations import TOLERANCE
 
+_MAX_WATTS = 1e300  # past this, sums overflow, and an infinite harvest would pay for anything
+
 
 def take_action(action: Any, users: list[User], access_point: AccessPoint) -> None:
     """Anything misshapen, non-finite or negative is flagged and counts as zero."""
@@ -30,8 +32,9 @@ def take_action(action: Any, users: list[User], access_point: AccessPoint) -> No
         user.radio.bits = sent if 0 <= sent < math.inf else _void(sent, "offload", user.queue.arrived, user)
     valid = 0 <= server_bits < math.inf
     server.bits = server_bits if valid else _void(server_bits, "server", server.received, access_point)
-    if not np.isfinite(covariance).all():
-        access_point.flag("invalid-action", math.nan, 0.0, "W", "covariance is not finite", "covariance")
+    if not np.abs(covariance.ravel().view(float)).max() <= _MAX_WATTS:
+        fault = "too large to compute with" if np.isfinite(covariance).all() else "not finite"
+        access_point.flag("invalid-action", math.nan, 0.0, "W", f"covariance is {fault}", "covariance")
         covariance = np.zeros_like(covariance)
     transmitter.covariance = covariance
 
@@ -44,6 +47,8 @@ def _part(action: Any, name: str, shape: tuple[int, ...], access_point: AccessPo
         fault = f"{name} is missing: return a wptmec.Action, not {type(action).__name__}"
     except ValueError:
         fault = f"{name} is not a rectangular array"
+    except Exception as error:  # such as a tensor that still wants its gradient
+        fault = f"{name} cannot be read as an array: {error}"
     else:
         if values.size == 1 == math.prod(shape):
             values = values.reshape(shape)

@@ -57,7 +57,8 @@ class Physics:
                 system.server_capacitance * np.float64(self.server_cycles_per_bit) ** 3 / square
             )
             self.exponent = frozen(math.log(2) / (duration * band))
-        self.max_local = frozen(self.max_frequency * duration / self.cycles_per_bit)
+            self.max_local = frozen(self.max_frequency * duration / self.cycles_per_bit)
+        self.limits_user_cpus = bool(self.max_local.min() < math.inf)
         self.max_server = self.server_max_frequency * duration / self.server_cycles_per_bit
         self._check()
 

@@ -1,13 +1,13 @@
 """Runs a policy through the simulation."""
 
+import contextlib
 import hashlib
-import traceback
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from simulator.errors import InfeasibleError, InputError, PolicyError, SolverError
+from simulator.errors import InfeasibleError, InputError, PolicyError, SolverError, own_traceback
 from simulator.policy import Policy, Setting, Statistics
 from simulator.result import Record
 from simulator.simulation import Simulation
@@ -28,7 +28,8 @@ def run_policy(
     simulation = Simulation(system, trace, strict=strict)
     # Hashed, so that the policy's generator does not lead back to the trace's seed.
     rng = np.random.default_rng(int.from_bytes(hashlib.sha256(repr(seed).encode()).digest()))
-    object.__setattr__(policy, "rng", rng)  # works for frozen dataclasses too
+    with contextlib.suppress(AttributeError):  # a policy whose `rng` is a property keeps its own
+        object.__setattr__(policy, "rng", rng)  # works for frozen dataclasses too
     setting = Setting(system, trace.slots, trace.users, trace.antennas, rng, statistics)
     _call(policy, policy.reset, setting, None)
     if policy.clairvoyant:
@@ -51,9 +52,3 @@ def _call(policy: Policy, method: Callable[[Any], Any], argument: Any, slot: int
             raise  # a built-in policy found fault with its input, which is no crash
         when = "before slot 0" if slot is None else f"in slot {slot}"
         raise PolicyError(f"Policy {policy.name} failed {when}:\n{own_traceback(error)}") from error
-
-
-def own_traceback(error: BaseException) -> str:
-    """The traceback without the frame that caught it."""
-    frames = error.__traceback__.tb_next if error.__traceback__ else None
-    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()

@@ -3,7 +3,7 @@
 from simulator.access_point import AccessPoint
 from simulator.arrays import frozen
 from simulator.clock import Clock
-from simulator.errors import WptmecError
+from simulator.errors import ViolationError, WptmecError
 from simulator.intake import take_action
 from simulator.ledger import Ledger
 from simulator.physics import physics_of
@@ -15,13 +15,15 @@ from simulator.user import User
 
 
 class Simulation:
-    """One run on one trace. With `strict`, the first violation raises a `ViolationError`."""
+    """One run on one trace. With `strict`, the step that holds the first violation raises it."""
 
     def __init__(self, system: System, trace: Trace, *, strict: bool = False) -> None:
         self._system, self._trace = system, trace
+        self._strict = strict
+        self._in_slot = False
         self._physics = physics_of(system, trace.users)
         self._clock = Clock(trace.slots)
-        self._ledger = Ledger(trace.slots, trace.antennas, strict)
+        self._ledger = Ledger(trace.slots, trace.antennas)
         self._access_point = AccessPoint(self._physics, system.harvester, trace, self._clock, self._ledger)
         self._users = [
             User(index, self._physics, trace, self._clock, self._ledger, self._access_point)
@@ -52,8 +54,12 @@ class Simulation:
     def step(self, action: Action) -> float:
         """Play one slot, and return the joules that it cost the access point."""
         self._require_running()
+        self._in_slot = True
         take_action(action, self._users, self._access_point)
         self._clock.advance()
+        if self._strict and self._ledger.violations:
+            raise ViolationError(self._ledger.violations[0].describe(self._trace.user_names))
+        self._in_slot = False
         columns = self._ledger.columns
         return self._system.slot_duration * columns["transmit_power"][-1] + columns["server_slot_energy"][-1]
 
@@ -66,3 +72,5 @@ class Simulation:
     def _require_running(self) -> None:
         if self.finished:
             raise WptmecError("The run has ended. Start a new one.")
+        if self._in_slot:
+            raise WptmecError("The run was stopped by an error. Start a new one.")

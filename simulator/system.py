@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats, frozen
+from simulator.arrays import Floats, frozen, real_number
 from simulator.errors import InputError
 from simulator.harvesters import Harvester
 
@@ -60,7 +59,7 @@ class System:
         if not isinstance(self.shared_band, bool | np.bool_):
             raise InputError(f"system.shared_band is {self.shared_band!r}. Give true or false.")
         object.__setattr__(self, "shared_band", bool(self.shared_band))
-        if self.harvester is not None and not callable(self.harvester):
+        if isinstance(self.harvester, type) or not (self.harvester is None or callable(self.harvester)):
             raise InputError(
                 f"system.harvester is {self.harvester!r}. Give a function of (received watts, efficiency), "
                 "such as wptmec.harvesters.LogisticHarvester()."
@@ -83,9 +82,9 @@ class System:
 
 
 def _checked(key: str, value: Any) -> float | tuple[float, ...] | None:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if key in LIMIT_KEYS and (value is None or value == math.inf):
+    if key in LIMIT_KEYS and (value is None or (isinstance(value, float) and value == math.inf)):
         return None
     if isinstance(value, list | tuple):
         if key not in PER_USER_KEYS:
@@ -95,9 +94,7 @@ def _checked(key: str, value: Any) -> float | tuple[float, ...] | None:
 
 
 def _number(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"system.{key} is {value!r}. Give a number in SI units, such as 2e6.")
-    number = float(value)
+    number = real_number(f"system.{key}", value)
     if math.isnan(number) or (math.isinf(number) and key not in LIMIT_KEYS):
         raise InputError(f"system.{key} is {number}. Give a finite number.")
     if number < 0 or (number == 0 and key not in _MAY_BE_ZERO):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Complexes, Floats, numeric
 from simulator.errors import InputError
+from simulator.wording import printable
 
 MAX_SLOTS = 1_000_000
 MAX_CHANNEL_VALUES = 100_000_000  # slots × users × antennas: 1.6 GB
@@ -51,8 +52,8 @@ class Trace:
             _check_values(name, values)
             object.__setattr__(self, name, values)
         names = tuple(map(str, range(self.users) if user_names is None else user_names))
-        if len(names) != self.users or len(set(names)) != self.users:
-            raise InputError(f"user_names must be {self.users} different names, one for each user.")
+        if isinstance(user_names, str) or len(names) != self.users or len(set(names)) != self.users:
+            raise InputError(f"user_names must be a list of {self.users} different names, one for each user.")
         object.__setattr__(self, "user_names", names)
 
     @property
@@ -81,7 +82,7 @@ class Trace:
 def user_label(user: int, names: Sequence[str]) -> str:
     """'user 2', or 'user 2 (meter)' where it has a name."""
     named = user < len(names) and names[user] != str(user)
-    return f"user {user} ({names[user]})" if named else f"user {user}"
+    return f"user {user} ({printable(names[user])})" if named else f"user {user}"
 
 
 def _check_shapes(arrivals: Any, downlink: Any, uplink: Any) -> None:

@@ -131,13 +131,14 @@ class Cpu:
         self.bits = 0.0
         self.cost = float(physics.local_cost[user.index])
         self.max_bits = float(physics.max_local[user.index])
+        self._limited = physics.limits_user_cpus  # of all users, so that all wait for the same phases
         self.hertz_per_bit = float(physics.cycles_per_bit[user.index]) / physics.slot_duration
 
     def run(self) -> Process:
         user, clock, columns = self.user, self.user.clock, self.user.ledger.columns
         bits, energies, frequencies = columns["local"], columns["local_energy"], columns["cpu_frequency"]
         while True:
-            if self.max_bits < math.inf:
+            if self._limited:
                 yield clock.next["transmit"]
                 if self.bits > self.max_bits * (1 + TOLERANCE):
                     wanted, top = self.bits * self.hertz_per_bit, self.max_bits * self.hertz_per_bit
@@ -166,8 +167,9 @@ class Radio:
     def run(self) -> Process:
         user, clock = self.user, self.user.clock
         bits, energies = user.ledger.columns["offload"], user.ledger.columns["offload_energy"]
-        for self.noise_energy in self._noise_energies:
+        for noise_energy in self._noise_energies:
             yield clock.next["transmit"]
+            self.noise_energy = noise_energy
             if self.noise_energy == math.inf and self.bits <= TOLERANCE * user.queue.arrived:
                 self.bits = 0.0  # a solver's dust on a dead uplink is rounding, not an infinite bill
             if self.max_power < math.inf:
