@@ -14,10 +14,11 @@ from scenarios.scenario import Scenario
 from scenarios.settings import Settings
 from scenarios.trial import Failure, attempt, make_policies, play
 from simulator.errors import ImplausiblePowerWarning, InputError, WptmecWarning
+from simulator.trace import Trace
 from wptmec._results import Comparison, Result
 
 _PLAUSIBLE_WATTS = 100.0
-_warned_of_power: WeakSet[Scenario] = WeakSet()
+_warned_of_power: WeakSet[Trace] = WeakSet()  # the trace, as `solver=` makes a copy of the scenario
 
 
 def load(
@@ -32,6 +33,12 @@ def load(
     `trace` is a file to replay in place of the scenario's own. `overrides` sets keys as `--set` does:
     {"users": 8, "system.bandwidth": 1e6}.
     """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Expected a preset's name or a path, not {source!r}.")
+    if not isinstance(trace, str | os.PathLike | None):
+        raise InputError(f"trace is {trace!r}. Give a file's path; for arrays, use Scenario(system, trace).")
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(f"overrides is {overrides!r}. Give a dict, such as {{'users': 8}}.")
     return Settings.read(source).changed(seed=seed, trace=trace, overrides=overrides).recipe().scenario()
 
 
@@ -68,21 +75,20 @@ def simulate(
 def compare(
     scenario: Scenario, policies: Sequence[PolicySpec] = PAPER_SCHEMES, *, solver: str | None = None
 ) -> Comparison:
-    """Run several policies on the same trace. One that has no plan is listed as such; the others still run."""
+    """Run several policies on the same trace. One without a plan is listed as such, and the rest run."""
     scenario = _checked(scenario, solver)
     outcomes = [attempt(scenario, name, made) for name, made in make_policies(policies, scenario).items()]
     results = [outcome if isinstance(outcome, Failure) else Result.of(outcome) for outcome in outcomes]
     # The thriftiest policy shows what the scenario itself asks for.
-    warn_of_power(
-        scenario, min((r.peak_power for r in results if r.status == "ok" and r.peak_power), default=0)
-    )
+    if clean := [result for result in results if isinstance(result, Result) and result.audit.clean]:
+        warn_of_power(scenario, min(clean, key=lambda result: result.energy).peak_power)
     return Comparison(scenario, results)
 
 
 def warn_of_power(scenario: Scenario, peak_power: float) -> None:
     unlimited = scenario.system.max_transmit_power is None
-    if unlimited and peak_power > _PLAUSIBLE_WATTS and scenario not in _warned_of_power:
-        _warned_of_power.add(scenario)
+    if unlimited and peak_power > _PLAUSIBLE_WATTS and scenario.trace not in _warned_of_power:
+        _warned_of_power.add(scenario.trace)
         warnings.warn(
             f"The access point is asked for more than {_PLAUSIBLE_WATTS:g} W, which real ones do not send. "
             "Set max_transmit_power, or see the preset sensor-network for believable values.",

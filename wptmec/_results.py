@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scenarios.scenario import Scenario
 from scenarios.trial import Failure, Trial
+from simulator.errors import suggest
 from wptmec._run_folder import write_run_folder
 from wptmec._summary import summarise
 from wptmec._table import comparison_table
@@ -21,7 +22,7 @@ class Result(Trial):
 
     @classmethod
     def of(cls, trial: Trial) -> "Result":
-        return cls(**vars(trial))
+        return cls(**{field.name: getattr(trial, field.name) for field in fields(trial)})
 
     def plot(self) -> "Figure":
         """The timeline: bits, batteries, the server's queue, power and prices, with violations marked."""
@@ -48,13 +49,21 @@ class Result(Trial):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Several policies on one trace. Print it, iterate over it, or index it by a policy's name."""
+    """Several policies on one trace. Print it, iterate over it, or index it by name or position."""
 
     scenario: Scenario
     results: list[Result | Failure]
 
-    def __getitem__(self, policy: str) -> Result | Failure:
-        return {result.policy: result for result in self.results}[policy]
+    def __getitem__(self, policy: str | int) -> Result | Failure:
+        if not isinstance(policy, str):
+            return self.results[policy]
+        by_name = {result.policy: result for result in self.results}
+        if policy not in by_name:
+            raise KeyError(f"No policy '{policy}' was compared. {suggest(policy, by_name)}")
+        return by_name[policy]
+
+    def __contains__(self, policy: object) -> bool:
+        return any(policy is result or policy == result.policy for result in self.results)
 
     def __iter__(self) -> Iterator[Result | Failure]:
         return iter(self.results)

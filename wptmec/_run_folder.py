@@ -13,16 +13,16 @@ from scenarios.files.plans import write_plan
 from scenarios.scenario import Scenario
 from scenarios.stored import write_scenario
 from scenarios.trial import Failure, Trial
-from wptmec._folders import require_unused
+from wptmec import __version__
+from wptmec._folders import claim
 from wptmec._summary import finite, summarise, violation_entry
 from wptmec._text import folder_names
 
 
 def write_run_folder(folder: Path, scenario: Scenario, results: Sequence[Trial | Failure]) -> Path:
-    require_unused(folder)
-    folder.mkdir(parents=True, exist_ok=True)
+    claim(folder, "scenario.toml")
     write_scenario(scenario, folder)
-    summary = summarise(scenario, results)
+    summary = {"wptmec_version": __version__, **summarise(scenario, results)}
     names = folder_names([result.policy for result in results])
     for result, entry, name in zip(results, summary["results"], names, strict=True):
         entry["folder"] = name if isinstance(result, Trial) else None

@@ -6,12 +6,20 @@ from typing import Any
 
 from scenarios.scenario import Scenario
 from scenarios.trial import Failure, Trial
+from simulator.arrays import Floats
 from simulator.violations import Violation
 
 FORMAT_VERSION = 1
 FIGURES = (
-    "energy", "transmit_energy", "server_energy", "lower_bound", "gap", "peak_power", "mean_delay", "worst_delay",
-)  # fmt: skip
+    "energy",
+    "transmit_energy",
+    "server_energy",
+    "lower_bound",
+    "gap",
+    "peak_power",
+    "mean_delay",
+    "worst_delay",
+)
 
 
 def summarise(scenario: Scenario, results: Sequence[Trial | Failure]) -> dict[str, Any]:
@@ -49,6 +57,10 @@ def finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
+def _amounts(values: Floats) -> float | list[float | None] | None:
+    return [finite(value) for value in values] if values.ndim else finite(float(values))
+
+
 def _entry(result: Trial | Failure, ratio: float | None) -> dict[str, Any]:
     solution = result.solution if isinstance(result, Trial) else None
     violations = result.audit.violations if isinstance(result, Trial) else []
@@ -59,7 +71,7 @@ def _entry(result: Trial | Failure, ratio: float | None) -> dict[str, Any]:
         "ratio_to_optimal": finite(ratio),
         "clairvoyant": result.clairvoyant,
         "solver_status": solution.status if solution else None,
-        "savings": {key: value.tolist() for key, value in solution.savings.items()} if solution else {},
+        "savings": {key: _amounts(value) for key, value in solution.savings.items()} if solution else {},
         "note": result.note,
         "violations": [violation_entry(violation) for violation in violations],
     }

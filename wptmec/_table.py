@@ -1,11 +1,11 @@
 """Results as text."""
 
-import textwrap
 from collections.abc import Sequence
 
 from policies.planner.savings import UNITS
 from scenarios.scenario import Scenario
 from scenarios.trial import Failure, Trial
+from simulator.audit import Audit
 from wptmec._summary import ratio_to_optimal
 from wptmec._text import aligned, count, printable
 
@@ -44,9 +44,15 @@ def _row(result: Trial | Failure, ratio: float | None) -> list[str]:
         f"{result.peak_power:.3g}",
         f"{result.mean_delay:.3g}",
         f"{result.worst_delay:.3g}",
-        "clean" if result.audit.clean else count(len(result.audit.violations), "violation"),
+        _verdict(result.audit),
         future,
     ]
+
+
+def _verdict(audit: Audit) -> str:
+    if audit.violations:
+        return count(len(audit.violations), "violation")
+    return "clean" if audit.clean else "books open"
 
 
 def _remarks(result: Trial | Failure) -> list[str]:
@@ -63,4 +69,5 @@ def _remarks(result: Trial | Failure) -> list[str]:
             ]
         if not result.audit.clean:
             remarks.append(result.audit.report())
-    return [f"{printable(result.policy)}: {textwrap.indent(remark, '  ').lstrip()}" for remark in remarks]
+    indented = ["\n  ".join(map(printable, remark.split("\n"))) for remark in remarks]
+    return [f"{printable(result.policy)}: {remark}" for remark in indented]

@@ -3,16 +3,11 @@
 import re
 from collections.abc import Collection, Sequence
 
+from simulator.wording import count, printable
+
+__all__ = ["aligned", "count", "folder_names", "printable"]
+
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def printable(text: str) -> str:
-    """With control characters spelled out, so that a name cannot redraw the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def aligned(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> str:

@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 
 CLEAN, VIOLATED, BAD_INPUT, NO_PLAN = range(4)
+INTERNAL_ERROR = 70  # Python's own status for a crash is 1, which would read as violations
 INTERRUPTED = 130
+BROKEN_PIPE = 141
 MEANINGS = (
     "Exit status: 0 clean, 1 the audit found violations, 2 bad input, 3 no plan (infeasible, or failed)."
 )

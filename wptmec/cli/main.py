@@ -5,6 +5,7 @@ import io
 import os
 import pkgutil
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,15 +13,15 @@ from typing import Any
 
 from simulator.errors import InputError, WptmecError, WptmecWarning
 from wptmec import __version__
-from wptmec.cli import commands
-from wptmec.cli.exits import BAD_INPUT, INTERRUPTED, MEANINGS, NO_PLAN, VIOLATED
+from wptmec.cli import commands, exits
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="wptmec",
-        description="Simulate, plan and audit wireless-powered mobile edge computing. Start with: wptmec compare",
-        epilog=MEANINGS,
+        description="Simulate, plan and audit wireless-powered mobile edge computing. "
+        "Start with: wptmec compare",
+        epilog=exits.MEANINGS,
     )
     parser.add_argument("--version", action="version", version=f"wptmec {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -29,11 +30,22 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = build_parser()
+    arguments, rest = parser.parse_known_args(argv or ["--help"])
+    # Older argparse gives up on SCENARIO in `audit PLAN --json SCENARIO`.
+    if rest and not rest[0].startswith("-") and getattr(arguments, "scenario", "") is None:
+        arguments.scenario = rest.pop(0)
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return arguments
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"])
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console must not end a run
+    arguments = _parse(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", WptmecWarning)
@@ -44,21 +56,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     except WptmecError as error:
         print(f"error: {error}", file=sys.stderr)
         if isinstance(error, InputError):
-            return BAD_INPUT
-        return VIOLATED if isinstance(error, AssertionError) else NO_PLAN
+            return exits.BAD_INPUT
+        return exits.VIOLATED if isinstance(error, AssertionError) else exits.NO_PLAN
     except BrokenPipeError:  # as in `wptmec compare | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return exits.BROKEN_PIPE
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(
             f"error: {place}{error.strerror or error}. Check the path, its rights and the disk.",
             file=sys.stderr,
         )
-        return BAD_INPUT
+        return exits.BAD_INPUT
+    except MemoryError:
+        print("error: out of memory. Choose fewer slots, users or antennas.", file=sys.stderr)
+        return exits.BAD_INPUT
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        return INTERRUPTED
+        return exits.INTERRUPTED
+    except Exception:
+        traceback.print_exc()
+        print("error: this is a fault in wptmec. Please report it with the lines above.", file=sys.stderr)
+        return exits.INTERNAL_ERROR
 
 
 class _WarningPrinter:

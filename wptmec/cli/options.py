@@ -1,10 +1,12 @@
 """Options that several commands share."""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from policies.planner import SOLVERS
+from simulator.errors import WptmecWarning
 
 if TYPE_CHECKING:
     from scenarios.settings import Settings
@@ -66,7 +68,18 @@ def settings_from(arguments: argparse.Namespace) -> "Settings":
     if getattr(arguments, "solver", None):
         overrides["solver"] = arguments.solver
     settings = Settings.read(arguments.scenario or "paper")
-    return settings.changed(seed=arguments.seed, trace=arguments.trace, overrides=overrides)
+    changed = settings.changed(seed=arguments.seed, trace=arguments.trace, overrides=overrides)
+    trace = changed.values.get("trace")
+    if (
+        isinstance(trace, dict)
+        and trace.get("generated")
+        and changed.values.get("seed") != settings.values.get("seed")
+    ):
+        message = (
+            f"{settings.origin} replays its stored trace, so the seed changes only the policies' own draws."
+        )
+        warnings.warn(message, WptmecWarning, stacklevel=1)
+    return changed
 
 
 def policies_from(arguments: argparse.Namespace) -> list[str]:

@@ -1,7 +1,9 @@
 """policies: what can be named."""
 
 import argparse
+import contextlib
 import json
+import sys
 from typing import Any
 
 from wptmec.cli.exits import CLEAN
@@ -18,7 +20,8 @@ def _list(arguments: argparse.Namespace) -> int:
     from policies.registry import describe_policies
     from wptmec._text import aligned
 
-    entries = describe_policies()
+    with contextlib.redirect_stdout(sys.stderr):  # it imports other packages, which may print
+        entries = describe_policies()
     if arguments.json:
         print(json.dumps({"policies": entries}, indent=2))
         return CLEAN

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import json
+import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -39,7 +40,10 @@ def add_parsers(subparsers: Any) -> None:
 
     audit = add("audit", "replay and audit a plan made elsewhere")
     audit.add_argument(
-        "plan", type=Path, metavar="PLAN", help="a .npz or .mat file: local, offload, server, covariance"
+        "plan",
+        type=Path,
+        metavar="PLAN",
+        help="a .npz or .mat file with local, offload, server and covariance, or a policy's folder in a run",
     )
     options.add_scenario_options(audit, default="the run folder that holds PLAN, or else the preset paper")
     options.add_output_options(audit)
@@ -58,18 +62,20 @@ def _audit(arguments: argparse.Namespace) -> int:
     from policies.replay import Replay
     from scenarios.files.plans import read_plan
 
-    home = arguments.plan.resolve().parent.parent
+    path = arguments.plan / "plan.npz" if arguments.plan.is_dir() else arguments.plan
+    home = path.resolve().parent.parent
     if arguments.scenario is None and all(
         (home / name).is_file() for name in ("scenario.toml", "summary.json")
     ):
         arguments.scenario = home
     scenario = _scenario(arguments)
-    plan = read_plan(arguments.plan, scenario.trace.downlink.shape)
+    plan = read_plan(path, scenario.trace.downlink.shape)
     return _report("audit", scenario, [Replay(plan)], arguments)
 
 
 def _scenario(arguments: argparse.Namespace) -> "Scenario":
-    return options.settings_from(arguments).recipe().scenario()
+    with contextlib.redirect_stdout(sys.stderr):  # it may import a user's harvester, which may print
+        return options.settings_from(arguments).recipe().scenario()
 
 
 def _report(
@@ -84,5 +90,5 @@ def _report(
         comparison = compare(scenario, policies)
     print(json.dumps(comparison.to_dict(), indent=2) if arguments.json else comparison, flush=True)
     folder = comparison.save(arguments.out or new_log_folder(command))
-    print(f"Saved in {folder}. For pictures: wptmec report {folder}", file=sys.stderr)
+    print(f"Saved in {folder}. For pictures: wptmec report {shlex.quote(str(folder))}", file=sys.stderr)
     return exit_code(result.status for result in comparison)
