@@ -9,7 +9,7 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 
 from scenarios.files.disk import warn
-from scenarios.files.text import listing
+from scenarios.files.text import listing, respelt
 from simulator.arrays import Floats
 from simulator.errors import InputError
 
@@ -80,8 +80,8 @@ def with_names(graph: "nx.Graph", names: Sequence[str], by_name: bool) -> "nx.Gr
     """The same places for the users of a trace. They are matched by name if they can be, or else in order."""
     own = {graph.nodes[user]["name"]: user for user in range(len(graph) - 1)}
     order = list(own.values())
-    if by_name and set(own) == set(names):
-        order = [own[name] for name in names]
+    if by_name and set(wanted := respelt(names, list(own))) == set(own):
+        order = [own[name] for name in wanted]
     elif by_name:
         warn(
             f"generate.topology has the users {listing(own)}, and the trace has {listing(names)}. "

@@ -143,9 +143,9 @@ def _check_lookalikes(
 def _window(place: str, times: Times, keys: ArrivalKeys) -> tuple[int, int]:
     start, end = int(times.ticks.min()), int(times.ticks.max()) + 1
     if keys.start is not None:
-        start = times.moment(keys.start, keys.key("start"))
+        start = times.moment(keys, "start")
     if keys.end is not None:
-        end = times.moment(keys.end, keys.key("end"))
+        end = times.moment(keys, "end")
     if start >= end:
         raise InputError(
             f"{place}: the window ends before it starts. {_extent(times)} Change {keys.key('start')} or end."

@@ -27,6 +27,10 @@ _SEPARATORS = "\t;|,"  # the comma is last, because it may be a decimal mark
 _SPACES = r"\s+"
 
 
+class StoredNumber(str):
+    """A workbook's cell that holds a number and not text, so that no decimal mark is in doubt."""
+
+
 @dataclass(frozen=True)
 class Grid:
     place: str  # the file, and the sheet of a workbook
@@ -103,7 +107,8 @@ def _separator(lines: list[str], keys: FileKeys) -> str:
                 return ";"  # one column, with decimal commas
             return separator
     words = [line.split() for line in lines[len(lines) // 2 :] if line.strip()]
-    spaced = any(len(row) > 1 for row in words) and all(is_number(word) for row in words for word in row)
+    numbers = [list(map(is_number, row)) for row in words if len(row) > 1]
+    spaced = numbers and (all(map(all, numbers)) or all(row[0] and row[-1] for row in numbers))
     return _SPACES if spaced else ","
 
 
@@ -164,4 +169,6 @@ def _text(value: Any) -> str:
         return f"{value.days * 24 + value.seconds // 3600}:{(value.seconds // 60) % 60:02}:" + (
             f"{value.seconds % 60:02}.{value.microseconds:06}"
         )
+    if isinstance(value, float):
+        return StoredNumber(value)
     return "" if value is None else str(value).lstrip(" ")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.files.disk import PathLike
+from scenarios.files.disk import PathLike, warn
 from scenarios.files.mat import write_mat
 from scenarios.files.npz import write_npz
 from scenarios.files.sources import ARRAY_SUFFIXES, open_variables
@@ -120,6 +120,12 @@ def _choose(source: Variables, part: str, shape: Shape, first: Any, last: Any) -
                 return reading
         raise InputError(f"{source.path}: {marker} must be '{orders[0]}' or '{orders[1]}'.")
     if source.path.suffix.lower() == ".npz":  # its layout is fixed, and NumPy has no other habit
+        return first
+    if part != "covariance" and source.find(part):  # these names have a documented layout; L and R have none
+        warn(
+            f"{source.path}: with as many users as slots, rows are taken to be slots. To settle it, save "
+            f"one more variable with the plan: {marker} = '{orders[0]}' or {marker} = '{orders[1]}'."
+        )
         return first
     if part == "covariance" and _is_hermitian(first) != _is_hermitian(last):
         return first if _is_hermitian(first) else last

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from scenarios.files.disk import warn
 from scenarios.files.part import Part
 from scenarios.files.part_keys import FileKeys
-from scenarios.files.text import listing
+from scenarios.files.text import listing, respelt
 from simulator.errors import InputError
 
 
@@ -34,23 +34,25 @@ class Selection:
             users = users[self._within(keys.users, len(users), "users", keys)]
         elif keys.users:
             known = dict(zip(names or self.names, users, strict=True))
-            if unknown := [name for name in keys.users if name not in known]:
+            wanted = respelt(keys.users, list(known))
+            if unknown := [name for name in wanted if name not in known]:
                 raise InputError(
                     f"{self.part.origin} has no user {unknown[0]!r}. "
                     f"Choose {keys.key('users')} from {listing(known)}."
                 )
-            users = [known[name] for name in keys.users]
+            users = [known[name] for name in wanted]
         return replace(self, slots=slots, users=users)
 
     def in_order_of(self, lead: "Selection") -> "Selection":
         """Users are matched by name where both parts have the same names, and else by position."""
         if not self.part.names or self is lead:
             return self
-        own = dict(zip(self.names, self.users, strict=True))
-        if set(lead.names) <= set(own):
-            others = [user for name, user in own.items() if name not in set(lead.names)]
-            return replace(self, users=[own[name] for name in lead.names] + others)
-        return self
+        leading = lead.names
+        alike = replace(self, part=replace(self.part, names=respelt(self.part.names, leading)))
+        own = dict(zip(alike.names, self.users, strict=True))
+        if set(leading) <= set(own):
+            return replace(alike, users=[own.pop(name) for name in leading] + list(own.values()))
+        return alike
 
     def _within(self, span: tuple[int, int], length: int, noun: str, keys: FileKeys) -> slice:
         if span[1] > length:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scenarios.files import numerals
 from scenarios.files.cells import cell_text
 from scenarios.files.disk import warn
-from scenarios.files.grid import SAMPLE_ROWS, Grid, read_grid, too_many_cells
+from scenarios.files.grid import SAMPLE_ROWS, Grid, StoredNumber, read_grid, too_many_cells
 from scenarios.files.header import TOTAL, AmbiguousHeader, Layout, find_layout
 from scenarios.files.part_keys import FileKeys
 from scenarios.files.text import fold, listing
@@ -92,7 +92,7 @@ class Sheet:
         decimal = self.keys.decimal or self._decimal(cells, joined, columns)
         if decimal == "." and re.fullmatch(r"[0-9.eE+\-\n]*", joined) and "-\n" not in joined + "\n":
             return cells
-        return [numerals.plain_number(cell, decimal) for cell in cells]
+        return [c if isinstance(c, StoredNumber) else numerals.plain_number(c, decimal) for c in cells]
 
     def numbers(self, columns: Sequence[int]) -> NDArray[Any]:
         """Finite numbers, [rows, columns]. They are complex only if some cell is."""
@@ -123,12 +123,13 @@ class Sheet:
         return np.array([index[name] for name in cleaned])[codes], names
 
     def _decimal(self, cells: list[str], joined: str, columns: Sequence[int]) -> str:
-        if "," not in joined and (self.separator != ";" or "." not in joined):
+        sample = _typed(self.cells[:SAMPLE_ROWS].ravel().tolist())
+        continental = self.separator == ";" or any("," in c and numerals.is_number(c) for c in sample)
+        if "," not in joined and not (continental and "." in joined):
             return "."
-        proven, doubtful = numerals.decimal_marks(cells)
+        proven, doubtful = numerals.decimal_marks(_typed(cells))
         if not proven and doubtful:  # the rest of the table may tell
-            others = np.delete(self.cells[:SAMPLE_ROWS], list(columns), axis=1)
-            proven, _ = numerals.decimal_marks(filter(numerals.is_number, others.ravel().tolist()))
+            proven, _ = numerals.decimal_marks(filter(numerals.is_number, sample))
         if len(proven) == 1 or not (proven or doubtful):
             return next(iter(proven), ".")
         example = (proven or doubtful).get(",") or doubtful["."]
@@ -139,6 +140,10 @@ class Sheet:
             columns[at % len(columns)],
             f'{cause}. Write numbers in one way, and set {self.keys.key("decimal")} to "." or ",".',
         )
+
+
+def _typed(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if not isinstance(cell, StoredNumber)]
 
 
 def clean_id(cell: str) -> str:
@@ -211,5 +216,5 @@ def _layout(grid: Grid, top: list[list[str]], rows: Indices, keys: FileKeys) -> 
             f"Set {keys.key('header')} to the header's row number, or to false if there is none{also}."
         ) from None
     if not layout.value_columns:
-        raise InputError(f"{grid.place} has no rows of numbers. Export it again, with commas between cells.")
+        raise InputError(f"{grid.place} has no rows of numbers. Add them, with commas between the cells.")
     return layout

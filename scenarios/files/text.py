@@ -3,7 +3,8 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from simulator.errors import InputError
@@ -41,6 +42,16 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
 def fold(name: str) -> str:
     """Letters and digits alone, so that 'H0 Re' is 'h0_re'."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def respelt(names: Sequence[str], model: Sequence[str]) -> list[str]:
+    """Each name as `model` spells it, where the two differ only in how they were typed."""
+    spare = set(model) - set(names)
+    spelling = {fold(name): name for name in spare}
+    counts = Counter(map(fold, [*spare, *names]))
+    return [
+        spelling.get(fold(name), name) if fold(name) and counts[fold(name)] == 2 else name for name in names
+    ]
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
