@@ -59,7 +59,7 @@ _HOMES = {
     "wptmec._api": ("compare", "load", "simulate", "solve"),
     "wptmec._sweep": ("sweep",),
 }
-_SUBMODULES = ("files", "forecasters", "gym", "harvesters", "testing")
+_SUBMODULES = ("files", "forecasters", "gym", "harvesters", "studies", "testing")
 
 
 def __getattr__(name: str) -> _Any:

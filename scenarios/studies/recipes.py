@@ -19,6 +19,8 @@ from simulator.trace import Trace
 
 def grid_recipes(source: Settings | Scenario, grid: Grid, overrides: Mapping[str, Any]) -> list[Recipe]:
     """Each has either a law to draw from or a recorded trace, never both."""
+    if isinstance(source, Settings):
+        source = _without_stored_draw(source)
     traces: dict[str, Trace] = {}
     recipes = []
     for values in grid_points(grid):
@@ -30,7 +32,7 @@ def grid_recipes(source: Settings | Scenario, grid: Grid, overrides: Mapping[str
                 recipe = source.with_values(changes).recipe()
         except InputError as error:
             raise InputError(f"At {place_text(values)}: {error}" if values else str(error)) from None
-        if recipe.statistics is not None:  # a run folder keeps the law beside its one draw
+        if recipe.statistics is not None:
             recipe = replace(recipe, recorded=None)
         elif recipe.recorded is not None:  # points that replay the same trace share one copy
             recipe = replace(
@@ -47,6 +49,14 @@ def trace_digest(trace: Trace) -> str:
     for part in (trace.arrivals, trace.downlink, trace.uplink):
         digest.update(part.tobytes())
     return digest.hexdigest()
+
+
+def _without_stored_draw(settings: Settings) -> Settings:
+    """A run folder keeps the law beside its one draw, and a sweep draws from that law."""
+    table = settings.values.get("trace")
+    if not isinstance(table, dict) or set(table) != {"file", "generated"} or table["generated"] is not True:
+        return settings
+    return replace(settings, values={key: value for key, value in settings.values.items() if key != "trace"})
 
 
 def _refuse_generator_keys(keys: list[str]) -> None:

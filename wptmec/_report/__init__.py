@@ -1,0 +1,1 @@
+"""Stored results, made fit to read: tables, the paper's files, and HTML pages."""

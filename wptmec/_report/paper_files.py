@@ -1,0 +1,54 @@
+"""The paper's figures and claims, from the rows of its sweeps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from scenarios.files.disk import replacing
+from scenarios.studies.claims import NEAR, check_claims
+from scenarios.studies.folder import write_text
+from scenarios.studies.paper import Chart, chart_name
+from scenarios.studies.rows import table_text
+from scenarios.studies.summary import cautions, summarise
+from wptmec._pictures.sweep import draw_sweep
+
+METHOD = (
+    "Ratios are of mean energies over the same draws, with 95% intervals in brackets. "
+    f"Near-optimal is read as at most {NEAR:g} times optimal."
+)
+_METRIC = "energy_per_slot"
+
+
+@dataclass(frozen=True, eq=False)
+class PaperFindings:
+    summaries: dict[Chart, pd.DataFrame]
+    claims: pd.DataFrame
+
+    @classmethod
+    def of(cls, results: Mapping[Chart, pd.DataFrame]) -> Self:
+        return cls(
+            {chart: summarise(frame, _METRIC) for chart, frame in results.items()}, check_claims(results)
+        )
+
+    def figure(self, chart: Chart) -> Figure:
+        return draw_sweep(self.summaries[chart], _METRIC, title=chart[0])
+
+    def cautions(self) -> list[str]:
+        return [
+            f"{chart[0]}: {text}" for chart, summary in self.summaries.items() for text in cautions(summary)
+        ]
+
+    def write(self, folder: Path) -> None:
+        write_text(folder / "claims.csv", table_text(self.claims))
+        for chart, summary in self.summaries.items():
+            write_text(folder / f"{chart_name(chart)}.csv", table_text(summary))
+            figure = self.figure(chart)
+            with replacing(folder / f"{chart_name(chart)}.png") as stream:
+                figure.savefig(stream, format="png", dpi=300)
+            figure.set_layout_engine("none")  # it is laid out now, and that is half the time
+            with replacing(folder / f"{chart_name(chart)}.pdf") as stream:
+                figure.savefig(stream, format="pdf", metadata={"CreationDate": None})

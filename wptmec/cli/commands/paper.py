@@ -1,0 +1,68 @@
+"""paper: the paper's two figures, and its claims put to the test."""
+
+import argparse
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+from policies.planner import SOLVERS
+from simulator.errors import WptmecWarning
+from wptmec.cli import options
+from wptmec.cli.commands.sweep import add_worker_options, resumable, say_saved
+from wptmec.cli.exits import MEANINGS, exit_code
+
+
+def add_parsers(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "paper",
+        help="draw the paper's two figures and check its claims",
+        description="Draw the paper's two figures and check its claims, under each of the three paper presets. "
+        "Runs are saved as they come, and the same command resumes.",
+        epilog=f"{MEANINGS} A claim that fails is a result, and does not change it.",
+    )
+    parser.add_argument(
+        "--runs", type=int, default=500, metavar="N", help="runs at each point (default: 500)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)")
+    options.add_solver_option(parser)
+    add_worker_options(parser)
+    options.add_output_options(parser, out="a new folder for the results, or one to resume")
+    parser.set_defaults(run=_paper)
+
+
+def _paper(arguments: argparse.Namespace) -> int:
+    from scenarios.studies.folder import claimed
+    from scenarios.studies.manifest import digest
+    from scenarios.studies.paper import MANIFEST, PaperStudy, chart_name, sweep_folder
+    from scenarios.studies.runner import Workforce, run_sweeps
+
+    workforce = Workforce(arguments.jobs, arguments.scheduler)
+    study = PaperStudy(arguments.runs, arguments.seed, arguments.solver or SOLVERS[0])
+    sweeps, manifest = study.sweeps(), study.manifest()
+    folder = arguments.out or Path("logs", f"paper-{digest(manifest)[:10]}")
+    with resumable(folder), claimed(folder / MANIFEST, manifest):
+        homes = {sweep: sweep_folder(folder, chart) for chart, sweep in sweeps.items()}
+        results = run_sweeps(homes, workforce, progress=True)
+
+        from wptmec._report import tables
+        from wptmec._report.paper_files import METHOD, PaperFindings
+
+        findings = PaperFindings.of(dict(zip(sweeps, results, strict=True)))
+        findings.write(folder)
+    for caution in findings.cautions():
+        warnings.warn(caution, WptmecWarning, stacklevel=1)
+    if arguments.json:
+        figures = {
+            chart_name(chart): tables.json_records(lines) for chart, lines in findings.summaries.items()
+        }
+        print(
+            json.dumps(
+                manifest | {"claims": tables.json_records(findings.claims), "figures": figures}, indent=2
+            )
+        )
+    else:
+        print(f"The paper's claims; runs a point: {study.runs}, seed: {study.seed}\n{METHOD}\n")
+        print(tables.claims_text(findings.claims), flush=True)
+    say_saved(folder)
+    return exit_code(status for frame in results for status in frame["status"].unique())

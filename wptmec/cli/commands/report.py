@@ -1,0 +1,37 @@
+"""report: a page from stored results."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from simulator.errors import InputError
+from wptmec.cli.exits import CLEAN
+
+
+def add_parsers(subparsers: Any) -> None:
+    summary = "one self-contained HTML page for a stored run, comparison, sweep or paper study"
+    parser = subparsers.add_parser("report", help=f"write {summary}", description=f"Write {summary}.")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder of the results")
+    parser.add_argument(
+        "--out", type=Path, metavar="PATH", help="an .html file, or a folder for report.html (default: DIR)"
+    )
+    parser.add_argument("--json", action="store_true", help="print the page's path as a JSON object")
+    parser.set_defaults(run=_report)
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    from scenarios.files.disk import first_bytes, replacing
+    from wptmec._report.pages import SIGNATURE, render
+
+    path = arguments.out or arguments.folder
+    if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
+        path /= "report.html"
+    if path.exists() and SIGNATURE.encode() not in first_bytes(path, 512):
+        raise InputError(f"{path} exists and is not a report of ours. Name another file with --out.")
+    page = render(arguments.folder)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as stream:
+        stream.write(page.encode(errors="backslashreplace"))
+    print(json.dumps({"file": str(path)}) if arguments.json else path)
+    return CLEAN
