@@ -179,6 +179,17 @@ def test_a_run_that_is_cut_short_does_not_read_as_clean_or_violated(cli, monkeyp
     assert (done.code, done.out, "Traceback" in done.err) == (code, "", code == 70)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe differently")
+def test_a_closed_pipe_ends_quietly_and_the_run_is_saved(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "wptmec", "run", *SMALL, "--out", "out"]
+    done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert done.returncode == 141 and "Error" not in done.stderr
+    assert (tmp_path / "out" / "summary.json").exists()
+
+
 def test_audit_finds_the_scenario_of_a_plan_in_a_run_folder(cli):
     energy = cli("run", *SMALL, "--seed", 5, "--out", "first", "--json").json["results"][0]["energy"]
     for plan in ("first/optimal/plan.npz", "first/optimal"):

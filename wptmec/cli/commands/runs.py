@@ -88,7 +88,9 @@ def _report(
         require_unused(arguments.out)  # before the work, not after it
     with contextlib.redirect_stdout(sys.stderr):  # a policy's own prints must not spoil the JSON
         comparison = compare(scenario, policies)
-    print(json.dumps(comparison.to_dict(), indent=2) if arguments.json else comparison, flush=True)
-    folder = comparison.save(arguments.out or new_log_folder(command))
+    try:
+        print(json.dumps(comparison.to_dict(), indent=2) if arguments.json else comparison, flush=True)
+    finally:  # a closed pipe, as after `| head`, must not lose the run
+        folder = comparison.save(arguments.out or new_log_folder(command))
     print(f"Saved in {folder}. For pictures: wptmec report {shlex.quote(str(folder))}", file=sys.stderr)
     return exit_code(result.status for result in comparison)
