@@ -1,0 +1,1 @@
+"""The presets. This folder is a package so that wheels carry its TOML files."""
