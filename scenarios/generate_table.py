@@ -1,7 +1,8 @@
 """The keys of a scenario's `generate` table."""
 
+from collections.abc import Sized
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -18,6 +19,15 @@ SlotCount = Annotated[float, Field(ge=1)]
 _DEFAULT_USERS = 6
 
 
+def _point(value: Any) -> Any:
+    if isinstance(value, str) or not isinstance(value, Sized) or len(value) != 2:
+        raise ValueError("Give each place as [x, y], in metres")
+    return value
+
+
+Point = Annotated[tuple[float, float], BeforeValidator(_point)]
+
+
 def _process(value: object) -> object:
     return value.strip().lower().replace("_", "-").replace(" ", "-") if isinstance(value, str) else value
 
@@ -30,8 +40,8 @@ class GenerateTable(Table):
     antennas: Count = 4
 
     distance: Positive | list[Positive] = 4.0
-    positions: Annotated[list[tuple[float, float]], Field(min_length=1)] | None = None
-    ap_position: tuple[float, float] = (0.0, 0.0)
+    positions: Annotated[list[Point], Field(min_length=1)] | None = None
+    ap_position: Point = (0.0, 0.0)
     topology: str | None = None
     path_loss_exponent: NonNegative | list[NonNegative] = 3.0
     reference_gain_db: float | list[float] = -32.0
@@ -53,6 +63,10 @@ class GenerateTable(Table):
         given = [key for key in ("distance", "positions", "topology") if key in self.model_fields_set]
         if len(given) > 1:
             raise InputError(f"generate has both {given[0]} and {given[1]}. Keep one of them.")
+        if self.positions is None and any(self.ap_position):
+            raise InputError(
+                "generate.ap_position applies only with generate.positions. Give those, or remove it."
+            )
         if self.topology is not None:
             graph = topology.from_graphml(locate(folder, self.topology))
         elif self.positions is not None:

@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -130,11 +130,7 @@ class Settings:
         values = self.values
         if _whole_number(values, "version", FORMAT_VERSION) > FORMAT_VERSION:
             raise InputError(f"version {values['version']} is from a later wptmec. Upgrade to open it.")
-        for key in values:
-            if "." in key:
-                raise InputError(f"'{key}' is in quotes, so its dot opens no table. Remove the quotes.")
-            if (place := full_key(key)) != key:
-                raise InputError(f"'{key}' stands outside its table. Move it below [{place.split('.')[0]}].")
+        _check_places(values)
         seed, run = _whole_number(values, "seed", 0), _whole_number(values, "run", 0)
         solver = str(values.get("solver", SOLVERS[0])).strip().lower()
         if solver not in SOLVERS:
@@ -168,6 +164,23 @@ class Settings:
         )
 
 
+def _check_places(values: dict[str, Any]) -> None:
+    """A known key in the wrong table is a different slip from an unknown one."""
+    for key in values:
+        if "." in key:
+            raise InputError(f"'{key}' is in quotes, so its dot opens no table. Remove the quotes.")
+        if (place := full_key(key)) != key:
+            raise InputError(f"'{key}' stands outside its table. Move it below [{place.split('.')[0]}].")
+    homes = {"system": SYSTEM_KEYS, "generate": GenerateTable.model_fields, "trace": TraceTable.model_fields}
+    for table, own in homes.items():
+        for key in values[table] if isinstance(values.get(table), dict) else ():
+            if key in _PLAIN_KEYS:
+                raise InputError(f"'{table}.{key}' belongs to no table. Move it above the first table.")
+            home = next((name for name in ("system", "generate") if key in homes[name]), None)
+            if home and key not in own and (table, key) != ("trace", "antennas"):
+                raise InputError(f"'{table}.{key}' is in the wrong table. Move it below [{home}].")
+
+
 def _over_preset(values: dict[str, Any], path: Path) -> dict[str, Any]:
     name = str(values.pop("preset")).strip().lower()
     if name not in preset_names():
@@ -176,7 +189,7 @@ def _over_preset(values: dict[str, Any], path: Path) -> dict[str, Any]:
     for key, value in values.items():
         if isinstance(value, dict) and isinstance(merged.get(key), dict):
             if key == "generate" and any(placement in value for placement in _DEPLOYMENT_KEYS):
-                _drop_deployment(merged[key])
+                _drop_deployment(merged[key], value)
             merged[key].update(value)
         else:
             merged[key] = value
@@ -192,7 +205,7 @@ def _assign(values: dict[str, Any], key: str, value: Any) -> None:
         if not isinstance(values, dict):
             raise InputError(f"'{key}' cannot be set, because {name} is not a table.")
     if tables == ["generate"] and last in _DEPLOYMENT_KEYS:
-        _drop_deployment(values)
+        _drop_deployment(values, [last])
     values[last] = value
 
 
@@ -202,9 +215,11 @@ def _from_working_directory(name: str) -> str:
     return str(path) if os.path.isfile(path) else name
 
 
-def _drop_deployment(generate: dict[str, Any]) -> None:
+def _drop_deployment(generate: dict[str, Any], new_keys: Container[str]) -> None:
     for key in _DEPLOYMENT_KEYS:
         generate.pop(key, None)
+    if "positions" not in new_keys:
+        generate.pop("ap_position", None)
 
 
 def _whole_number(values: Mapping[str, Any], key: str, default: int) -> int:

@@ -67,12 +67,12 @@ def from_graphml(path: Path) -> "nx.Graph":
     hub = hubs[0]
     names = [node for node in given if node != hub]
     try:
-        centre = _point(given.nodes[hub])
+        centre = _point(given, hub)
         placed = [_place(given, hub, name, user) for user, name in enumerate(names)]
         return from_positions(
             [point for point, _ in placed], centre or (0, 0), names, [far for _, far in placed]
         )
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
@@ -114,19 +114,27 @@ def bearings(graph: "nx.Graph") -> Floats:
 
 
 def _place(given: "nx.Graph", hub: str, name: str, user: int) -> tuple[Point, float]:
-    centre, point = _point(given.nodes[hub]), _point(given.nodes[name])
-    distance = given.get_edge_data(hub, name, {}).get("distance")
+    centre, point = _point(given, hub), _point(given, name)
+    distance = _metres(given.get_edge_data(hub, name, {}), "distance", f"the link to '{name}'")
     if centre and point:
-        return point, math.dist(point, centre) if distance is None else float(distance)
+        return point, math.dist(point, centre) if distance is None else distance
     if distance is None:
         raise InputError(
             f"node '{name}' has no place. Give x and y to it and the AP, or a distance to their link."
         )
-    return _on_spiral(user, float(distance), centre or (0, 0)), float(distance)
+    return _on_spiral(user, distance, centre or (0, 0)), distance
 
 
-def _point(data: dict[str, Any]) -> Point | None:
-    return (float(data["x"]), float(data["y"])) if "x" in data and "y" in data else None
+def _point(given: "nx.Graph", name: str) -> Point | None:
+    x, y = (_metres(given.nodes[name], key, f"node '{name}'") for key in "xy")
+    return None if x is None or y is None else (x, y)
+
+
+def _metres(data: dict[str, Any], key: str, owner: str) -> float | None:
+    try:
+        return float(data[key]) if key in data else None
+    except ValueError:
+        raise InputError(f"{owner} has {key} = {data[key]!r}. Give a number of metres.") from None
 
 
 def _on_spiral(user: int, distance: float, centre: Point = (0.0, 0.0)) -> Point:

@@ -10,7 +10,7 @@ from scenarios.files.disk import warn
 from scenarios.files.part import Part, bits_per_unit
 from scenarios.files.part_keys import LOG_KEYS, ArrivalKeys
 from scenarios.files.sheet import Indices, Sheet
-from scenarios.files.times import Times, read_times
+from scenarios.files.times import Times, read_times, with_dates_joined
 from scenarios.files.units import SECOND
 from simulator.arrays import Floats
 from simulator.errors import InputError
@@ -35,6 +35,7 @@ def read_event_log(sheet: Sheet, keys: ArrivalKeys, slot_duration: float, chosen
             raise InputError(
                 f"{keys.key(key)} does not apply to an event log. Use size_column and user_column."
             )
+    sheet = with_dates_joined(sheet)
     time_column, user_column, size_column = _columns(sheet, keys)
     times = read_times(sheet, time_column, keys)
     bits = _bits(sheet, size_column, keys)
@@ -56,7 +57,7 @@ def read_event_log(sheet: Sheet, keys: ArrivalKeys, slot_duration: float, chosen
     def take(slots: range, users: list[int]) -> Floats:
         if len(slots) > MAX_SLOTS or len(slots) * len(users) > MAX_CHANNEL_VALUES:
             raise InputError(
-                f"{place} would bin to {len(slots):,} slots of {seconds:g} s for {len(users):,} users, past "
+                f"{place} would bin to {len(slots):,} slots of {seconds:g} s × {len(users):,} users, past "
                 f"the limit of {MAX_SLOTS:,} slots and {MAX_CHANNEL_VALUES:,} values. {_extent(times)} "
                 f"Choose a window with {keys.key('start')} and end (or slots), or longer slots with bin."
             )
@@ -90,7 +91,8 @@ def _columns(sheet: Sheet, keys: ArrivalKeys) -> tuple[int, int | None, int | No
             return sheet.find(usual, f"Choose with {keys.key(key)}.")
         return None if given is False else sheet.column(given, keys.key(key))
 
-    time, user = pick("time_column", _TIME), pick("user_column", _USER)
+    time_names = ["time"] if sheet.matches(["time"]) and sheet.matches(["date"]) else _TIME
+    time, user = pick("time_column", time_names), pick("user_column", _USER)
     size = pick("size_column", (*header.SIZE, "arrivals"))
     if time is None:
         raise InputError(f"{sheet.place} has {sheet.contents()}. Set {keys.key('time_column')} to the times.")

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import warnings
-from collections import Counter
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from itertools import islice
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.files.disk import check_file, decoding, first_bytes, warn
+from scenarios.files.header import is_value
 from scenarios.files.numerals import is_number
 from scenarios.files.part_keys import FileKeys
 from scenarios.files.text import decode, fold, listing
@@ -99,13 +99,18 @@ def too_many_cells(place: str, row: int) -> InputError:
 
 
 def _separator(lines: list[str], keys: FileKeys) -> str:
+    """Of those that split most rows, the one that leaves the most text readable as numbers and times."""
+    readable = {}
     for separator in _SEPARATORS:
         rows = [row for row in _split(lines, separator) if any(map(str.strip, row))]
         body = rows[len(rows) // 2 :]
-        if body and Counter(len(row) > 1 for row in body)[True] >= len(body) / 2:
+        if body and sum(len(row) > 1 for row in body) >= len(body) / 2:
             if separator == "," and keys.decimal == "," and all(is_number(",".join(row)) for row in body):
                 return ";"  # one column, with decimal commas
-            return separator
+            cells = [cell.strip() for row in body[-5:] for cell in row]
+            readable[separator] = sum(len(cell) for cell in cells if is_value(cell))
+    if readable:
+        return max(readable, key=readable.__getitem__)
     words = [line.split() for line in lines[len(lines) // 2 :] if line.strip()]
     numbers = [list(map(is_number, row)) for row in words if len(row) > 1]
     spaced = numbers and (all(map(all, numbers)) or all(row[0] and row[-1] for row in numbers))

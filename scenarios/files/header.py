@@ -15,6 +15,7 @@ USER = ("user", "userid", "username", "userindex", "deviceid", "nodeid", "ueid")
 SIZE = ("size", "length", "len", "bytes", "bits", "packetsize", "payloadsize", "tasksize", "datasize")
 TOTAL = ("total", "totals", "sum", "grandtotal")
 _KNOWN = (*SLOT, *TIME, *USER, *SIZE, "arrivals", "uplink", "downlink")
+_NO_UNIT = ("id", "index", "count", "name", "text", "utc")  # in a row of units
 
 _MISSING = re.compile(r"|-+|\?|n/?a|[+-]?(nan|inf(inity)?)|null|none|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _CLOCK = r"\d+:\d\d(:\d\d)?([.,]\d+)?"
@@ -67,6 +68,7 @@ def find_layout(rows: Sequence[Row], header: int | bool | None) -> Layout:
 def _find_header(rows: Sequence[Row], columns: list[int]) -> int | None:
     first_data = next((at for at, row in enumerate(rows) if _is_data(row, columns)), len(rows))
     found = [at for at in range(first_data) if _is_header(rows[at], columns)]
+    found = [at for at in found if at == found[-1] or not any(map(is_value, rows[at]))]  # as in 'Slots,100'
     if len(found) > 1 and found[-2] == found[-1] - 1:  # group names above the header, or units below it
         upper, lower = found[-2:]
         if _is_units(rows[lower]) or _merit(rows[upper]) > _merit(rows[lower]):
@@ -85,11 +87,8 @@ def _find_header(rows: Sequence[Row], columns: list[int]) -> int | None:
         return first_data
     if counts:
         raise AmbiguousHeader(first_data, "counts the columns, so it could be a header or the first slot")
-    if (
-        first_data
-        and len(row) == 2
-        and all(re.fullmatch(r"-?\d+,\d*", ",".join(r)) for r in rows[first_data:])
-    ):
+    titled = first_data and len(row) == 2 and not rows[first_data - 1][1]
+    if titled and all(re.fullmatch(r"-?\d+,\d*", ",".join(pair)) for pair in rows[first_data:]):
         raise AmbiguousHeader(first_data - 1, "could be a title over two columns, or head decimal commas")
     return None
 
@@ -114,9 +113,9 @@ def _is_title(row: Row, columns: list[int]) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    cells = [cell for cell in row if cell.strip("-")]
-    bracketed = [cell[0] in "([" and cell[-1] in ")]" for cell in cells]
-    return not any(map(is_value, cells)) and (all(bracketed) or any(is_unit(cell) for cell in cells))
+    cells = [cell for cell in row if cell.strip("-#") and fold(cell) not in _NO_UNIT]
+    bracketed = [cell for cell in cells if cell[0] in "([" and cell[-1] in ")]" and not is_value(cell)]
+    return bool(cells) and all(cell in bracketed or is_unit(cell) for cell in cells)
 
 
 def _merit(row: Row) -> tuple[int, int]:

@@ -69,13 +69,13 @@ def _from_variables(source: Variables, role: str, keys: PartKeys, whole: bool) -
     if name is None and whole:
         raise InputError(
             f"{source.path} has no '{role}', only {source.contents()}. "
-            f"A whole trace needs arrivals, downlink and uplink. {_WHOLE_TRACE}"
+            f'Add it, name it in {keys.key("variable")}, or set trace.{role} to "generate".'
         )
     if name is None and len(candidates) != 1:
         raise InputError(f"{source.path} holds {source.contents()}. Choose one with {keys.key('variable')}.")
     name = name or candidates[0]
     names = None
-    standard = name == source.find(role) and all(map(source.find, ROLES))
+    standard = name == source.find(role) and (whole or all(map(source.find, ROLES)))
     if labels := source.find("user_names"):
         names = source.texts(labels)
         users = (*source.shapes[name], 1, 1)[1]

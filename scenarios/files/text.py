@@ -15,7 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp950"]
+_CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "cp950"]
+_CYRILLIC_WORD = re.compile(rb"[\xc0-\xdf\xa8]?[\xe0-\xff\xb8]*")  # in cp1251
 _OPENING_FENCE = re.compile(r"\A\s*```\w*[ \t]*(?=[\r\n])")
 
 
@@ -86,12 +87,16 @@ def _decode_legacy(data: bytes) -> tuple[str, str]:
         text = data.decode(errors="surrogateescape")  # UTF-8 that was edited in a Western code page
         return re.sub("[\udc80-\udcff]", _western_letter, text), "cp1252"
     # Western text has lone accents between plain letters; other scripts come in runs.
-    page = "cp1252"
-    if 2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) > len(re.findall(rb"[\x80-\xff]", sample)):
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if 2 * sum(len(run) for run in runs if len(run) > 2) <= sum(map(len, runs)):
+        page = "cp1252"
+    elif all(map(_CYRILLIC_WORD.fullmatch, runs)):  # a few names are too little for the library to go on
+        page = "cp1251"
+    else:
         from charset_normalizer import from_bytes
 
-        best = from_bytes(sample, cp_isolation=_CODE_PAGES[2:]).best()
-        page = best.encoding if best else page
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        page = best.encoding if best else "cp1252"
     try:
         return data.decode(page), page
     except UnicodeError:

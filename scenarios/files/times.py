@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -23,6 +23,7 @@ _MOST_TICKS = 2**62  # so that a difference cannot overflow; as a date, the year
 _EXCEL_EPOCH = 25569 * units.NANOSECONDS["excel"]
 _DAY_AND_MONTH = re.compile(r"^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)\b,?")
 _CLOCK = re.compile(r"\d+:\d\d:\d\d([.,]\d+)?")
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
 _ZONE = re.compile(r"[:T]\d[\d.,]*(?: ?[AP]M)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$", re.IGNORECASE)
 _YEAR = re.compile(r".{0,20}\d{4}")
 _EXAMPLE = "Write times as 2024-01-31 18:00:00.5, or as numbers."
@@ -77,6 +78,19 @@ class Times:
 def holds_numbers(sheet: Sheet, column: int) -> bool:
     sample = sheet.cells[:25, column]
     return 2 * sum(is_number(cell) and not _DAY_AND_MONTH.match(cell) for cell in sample) >= len(sample)
+
+
+def with_dates_joined(sheet: Sheet) -> Sheet:
+    """Where a column 'date' stands beside a column of clock times, both become the whole time."""
+    dates = sheet.matches(["date"])
+    clocks = [column for column in sheet.matches(["time"]) if _TIME_OF_DAY.match(sheet.cells[0, column])]
+    if len(dates) != 1 or len(clocks) != 1:
+        return sheet
+    sheet.require(sheet.cells[:, clocks[0]] != "", clocks, _EXAMPLE)
+    cells = sheet.cells.copy()
+    days = np.array([day.strip().removesuffix("T00:00:00") for day in cells[:, dates[0]]], dtype=object)
+    cells[:, dates[0]] = cells[:, clocks[0]] = days + " " + cells[:, clocks[0]]
+    return replace(sheet, cells=cells)
 
 
 def read_times(sheet: Sheet, column: int, keys: ArrivalKeys) -> Times:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+from pydantic import PrivateAttr
+
 from scenarios.files.disk import locate, warn
 from scenarios.files.mix_ups import likely_mix_ups
 from scenarios.files.part import ROLES
@@ -27,6 +29,9 @@ class TraceTable(FileKeys):
     arrivals: ArrivalKeys | None = None
     downlink: ChannelKeys | None = None
     uplink: ChannelKeys | None = None
+    _drawn: list[str] = PrivateAttr(
+        default_factory=list
+    )  # parts left to the generator although `file` is set
 
     @classmethod
     def parse(cls, values: Any, name: str = "trace") -> Self:
@@ -36,11 +41,15 @@ class TraceTable(FileKeys):
                 owners = [role for role, keys in _PART_KEYS.items() if key in keys.model_fields]
                 if owners and key not in cls.model_fields:
                     raise InputError(f"{name}.{key} belongs to a part. Write it as {name}.{owners[0]}.{key}.")
-            parts = [role for role in ROLES if role in values]
-            values = dict(values) | {
+            drawn = [role for role in ROLES if str(values.get(role)).strip().lower() == "generate"]
+            parts = [role for role in ROLES if role in values and role not in drawn]
+            values = {key: value for key, value in values.items() if key not in drawn} | {
                 role: _PART_KEYS[role].parse(_as_table(values[role]), f"{name}.{role}") for role in parts
             }
         table = super().parse(values, name)
+        table._drawn = drawn
+        if len(drawn) == len(ROLES):
+            raise InputError(f"[{name}] leaves every part to the generator. Remove that table.")
         if table.file is None:
             for role in parts:
                 if getattr(table, role).file is None:
@@ -55,12 +64,12 @@ class TraceTable(FileKeys):
     @property
     def complete(self) -> bool:
         """No part is left to the generator."""
-        return self.file is not None or all(getattr(self, role) for role in ROLES)
+        return not self._drawn and (self.file is not None or all(getattr(self, role) for role in ROLES))
 
     @property
     def untouched(self) -> bool:
         """The file is replayed as it stands."""
-        return self.model_fields_set <= {"file", "generated"}
+        return not self._drawn and self.model_fields_set <= {"file", "generated"}
 
     def read(
         self, folder: Path, slot_duration: float = 1.0, fill: Filler | None = None, *, advise: bool = False
@@ -96,7 +105,7 @@ class TraceTable(FileKeys):
         selections = {}
         for role in ROLES:
             given = getattr(self, role)
-            if given is None and self.file is None:
+            if role in self._drawn or (given is None and self.file is None):
                 continue
             keys = given or _PART_KEYS[role].parse({}, self.key(role))
             path = locate(folder, keys.file or self.file or "")

@@ -13,7 +13,7 @@ from scenarios.files.times import holds_numbers, read_dates
 from simulator.errors import InputError
 
 # Headings that number the rows only if they come first: further on, they could be users.
-_FIRST_SLOT = ("", "n", "i", "index", "unnamed0")
+_FIRST_SLOT = ("", "n", "i", "index", "unnamed0", "no", "frame", "timeframe", "sample")
 
 
 def read_wide(sheet: Sheet, keys: PartKeys) -> Found:
@@ -34,14 +34,20 @@ def read_wide(sheet: Sheet, keys: PartKeys) -> Found:
         values = values[_time_order(sheet, time_columns[0], keys)]
     else:
         _check_no_hidden_gap(sheet)
+    counts = len(values) > 2 and any((values[:, 0] == np.arange(len(values)) + s).all() for s in (0, 1))
+    doubtful = counts and not keys.columns and len(columns) > 1 and columns[0] == 0
     if sheet.headings is None:
-        counts = len(values) > 2 and any((values[:, 0] == np.arange(len(values)) + s).all() for s in (0, 1))
-        if counts and not keys.columns and len(columns) > 1:
+        if doubtful:
             raise InputError(
                 f"{sheet.place} has no header, and its first column counts the rows, so it could be slots "
                 f"or a user. List the users' columns in {keys.key('columns')}, counted from 0."
             )
         return Found(sheet.place, values)
+    if doubtful:
+        warn(
+            f"{sheet.place}: column {names[0]!r} counts the rows, but is taken for a user. "
+            f"Head it 'slot', or list the users' columns in {keys.key('columns')}."
+        )
     stated = [sheet.units[column] for column in columns]
     return Found(sheet.place, values, names, stated, ("slot", "user"))
 
@@ -49,6 +55,15 @@ def read_wide(sheet: Sheet, keys: PartKeys) -> Found:
 def _read_row_per_user(sheet: Sheet, keys: PartKeys) -> Found:
     labelled = fold(sheet.name(0)) in (*header.USER, "") or header.is_word(sheet.cells[0, 0])
     columns = _value_columns(sheet, keys, {0} if labelled else set())
+    headings = [sheet.name(column) for column in columns]
+    if sheet.headings and not keys.columns and all(map(str.isdecimal, headings)):
+        slots = np.array(headings, dtype=float)
+        columns = [columns[at] for at in np.argsort(slots)]
+        if (np.diff(np.sort(slots)) != 1).any():
+            raise InputError(
+                f"{sheet.place}: the headings are not consecutive slots. Add what is missing, or list the "
+                f"columns to take in {keys.key('columns')}. If that row holds data, set header to false."
+            )
     values, _ = read_values(sheet, columns, keys)
     names = [clean_id(cell) for cell in sheet.cells[:, 0]] if labelled else None
     return Found(sheet.place, values, names, [sheet.units[column] for column in columns], ("user", "slot"))
