@@ -1,6 +1,6 @@
 """MATLAB files: up to v7 through SciPy, and v7.3, which is HDF5, through h5py."""
 
-import os
+import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +15,7 @@ from simulator.errors import InputError
 
 _REMEDY = "Copy it again, or save it again in MATLAB with save(..., '-v7')."
 _HEADER_BYTES = 128
+_ENOUGH_TO_LIST = 2**20  # bytes of a variable
 _HDF5_SIGNATURE = b"\x89HDF"
 _NOT_NUMBERS = np.array([None])
 
@@ -39,7 +40,7 @@ def write_mat(path: Path, arrays: dict[str, Any]) -> None:
 
 
 def _open_v5(path: Path) -> Variables:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
     def read(name: str) -> Any:
         # Not mat_dtype=True: it would drop imaginary parts.
@@ -47,33 +48,44 @@ def _open_v5(path: Path) -> Variables:
             warnings.simplefilter("ignore")
             return loadmat(stream, variable_names=[name])[name]
 
-    _check_complete(path)
     shapes: dict[str, Shape] = {}
     fields: dict[str, Any] = {}
-    with path.open("rb") as stream:
-        for name, shape, kind in whosmat(stream):
-            if kind == "struct":
-                fields |= dict(_fields(name, read(name)))
-            elif not name.startswith("__"):
-                shapes[name] = shape
+    for name, shape, kind in _list_v5(path):
+        if kind in ("struct", "opaque"):
+            fields |= dict(_fields(name, read(name) if kind == "struct" else None))
+        elif not name.startswith("__"):
+            shapes[name] = shape
     shapes |= {name: value.shape for name, value in fields.items()}
     return Variables(path, shapes, lambda name: _plain(fields[name] if name in fields else read(name)))
 
 
-def _check_complete(path: Path) -> None:
-    """SciPy lists what it finds before a cut, and does not notice the cut."""
+def _list_v5(path: Path) -> Iterator[tuple[str, Shape, str]]:
+    """One variable at a time: SciPy's own listing overlooks a cut, and fails at a string or a table."""
+    from scipy.io import whosmat
+
     with path.open("rb") as stream:
-        mark = stream.read(_HEADER_BYTES)[-2:]
-        if mark not in (b"IM", b"MI"):
+        header = stream.read(_HEADER_BYTES)
+        if header[-2:] not in (b"IM", b"MI"):
+            yield from whosmat(stream)
             return
         while tag := stream.read(8):
-            length = int.from_bytes(tag[4:], "little" if mark == b"IM" else "big")
-            if len(tag) < 8 or stream.seek(length, os.SEEK_CUR) > path.stat().st_size:
+            length = int.from_bytes(tag[4:], "little" if header[-2:] == b"IM" else "big")
+            end = stream.tell() + length
+            if len(tag) < 8 or end > path.stat().st_size:
                 raise EOFError("it ends inside a variable")
+            try:
+                yield from whosmat(io.BytesIO(header + tag + stream.read(min(length, _ENOUGH_TO_LIST))))
+            except TypeError:
+                yield "a string, table or other object, which cannot be read", (), "opaque"
+            stream.seek(end)
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if value.dtype.names and value.size == 1:
+    from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
+
+    if value is None or isinstance(value, MatlabOpaque | MatlabObject | MatlabFunction):
+        yield name, _NOT_NUMBERS
+    elif value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _fields(f"{name}.{field}", value[field].item())
     else:
@@ -85,7 +97,7 @@ def _plain(value: Any) -> NDArray[Any]:
         return value.toarray()
     if value.dtype.kind == "U":  # the rows of a char matrix are padded
         return np.char.rstrip(value)
-    if value.dtype.kind == "O" and all(cell.dtype.kind == "U" for cell in value.flat):
+    if value.dtype.kind == "O" and all(np.asarray(cell).dtype.kind == "U" for cell in value.flat):
         return np.array(["".join(cell.flat) for cell in value.flat])
     return np.asarray(value)
 

@@ -1,3 +1,4 @@
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,28 @@ def test_variables_of_one_shape_are_never_guessed_between(save, replay):
 def test_a_struct(trace, assert_same):
     savemat("t.mat", {"data": {role: getattr(trace, role) for role in ("arrivals", "downlink", "uplink")}})
     assert_same(read_trace("t.mat"), trace)
+
+
+def test_objects_in_a_workspace_do_not_hide_its_arrays(replay):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def flags(matlab_class):
+        return element(6, struct.pack("<II", matlab_class, 0))
+
+    handle = element(
+        14, flags(13) + element(5, struct.pack("<ii", 1, 1)) + element(1, b"") + element(6, bytes(4))
+    )
+    string = element(
+        14, flags(17) + element(1, b"note") + element(1, b"MCOS") + element(1, b"string") + handle
+    )
+    large = np.random.default_rng(0).random((200_000, 2))
+    savemat("a.mat", {"large": large, "options": {}, "A": np.full((3, 2), 500)}, do_compression=True)
+    plain = Path("a.mat").read_bytes()
+    Path("a.mat").write_bytes(plain[:128] + string + plain[128:])
+    assert (replay(arrivals={"file": "a.mat", "variable": "A"}).arrivals == 500).all()
+    with pytest.raises(InputError, match=r"large \(200000×2\).*string, table or other object"):
+        replay(arrivals="a.mat")
 
 
 def test_a_cell_array_is_refused(replay):
