@@ -1,5 +1,6 @@
 """Workers of a Dask scheduler. They need wptmec installed, and no folder in common with the client."""
 
+import math
 import os
 import threading
 import time
@@ -25,6 +26,7 @@ except ImportError:
 
 _BATCH_SECONDS = 0.25  # long enough to hide the scheduler's cost for a task
 _PATIENCE_SECONDS = 1.0
+_LOST = "The connection to the scheduler was lost. Start it again, and repeat the command to resume."
 _one_at_a_time = threading.Lock()  # warning filters and imported modules belong to the whole process
 
 
@@ -33,7 +35,14 @@ def run_on_cluster(
 ) -> Generator[Outcome, None, None]:
     with _connected(scheduler) as client, _delivered(client, Parcel.of(points)) as name:
         flying: dict[Any, list[Task]] = {}
-        size, threads, counted = 1, -1, 0.0
+        size, threads, counted = 1, -1, -math.inf
+        landed = threading.Event()
+
+        def submit(batch: list[Task]) -> None:
+            future = client.submit(_play_batch, name, batch, pure=False)
+            future.add_done_callback(lambda _: landed.set())
+            flying[future] = batch
+
         try:
             while count or flying:
                 if time.monotonic() - counted > _PATIENCE_SECONDS:  # workers come and go
@@ -43,10 +52,10 @@ def run_on_cluster(
                 room = 2 * max(threads, 1)
                 while count and len(flying) < room:
                     batch = list(islice(tasks, min(size, max(count // room, 1))))
-                    flying[client.submit(_play_batch, name, batch, pure=False)] = batch
+                    submit(batch)
                     count -= len(batch)
-                with suppress(TimeoutError):
-                    distributed.wait(list(flying), _PATIENCE_SECONDS, return_when="FIRST_COMPLETED")
+                landed.wait(_PATIENCE_SECONDS)
+                landed.clear()
                 for future in [future for future in flying if future.done()]:
                     batch = flying.pop(future)
                     try:
@@ -54,15 +63,14 @@ def run_on_cluster(
                     except distributed.KilledWorker:
                         if len(batch) == 1:
                             raise worker_killer(points, batch[0]) from None
-                        flying |= {
-                            client.submit(_play_batch, name, [task], pure=False): [task] for task in batch
-                        }
+                        for task in batch:  # to find the one at fault
+                            submit([task])
                         continue
                     size = max(min(int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6)), 2 * size), 1)
                     yield from outcomes
         except Exception as error:
             if isinstance(error, OSError | CancelledError) or client.status != "running":
-                raise InputError("The connection to the scheduler was lost. Start it again.") from None
+                raise InputError(_LOST) from None
             raise
         finally:
             for future in flying:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.files.keys import tidy_key
 from scenarios.files.toml import parse_value
 from scenarios.settings import full_key
 from simulator.errors import InputError
@@ -49,8 +50,8 @@ def checked_grid(vary: Mapping[str, Iterable[Any]]) -> Grid:
         raise InputError(f"vary is {vary!r}. Give keys with their values, as in {{'users': [2, 4, 6]}}.")
     grid: Grid = {}
     for key, given in vary.items():
-        if key in _NOT_VARIED:
-            raise InputError(f"'{key}' cannot be varied. {_NOT_VARIED[key]}")
+        if remedy := _NOT_VARIED.get(tidy_key(key)):
+            raise InputError(f"'{key}' cannot be varied. {remedy}")
         if full_key(key) in map(full_key, grid):
             raise InputError(f"{full_key(key)} is varied twice. List all its values in one place.")
         grid[key] = _checked_values(key, given)

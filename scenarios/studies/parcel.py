@@ -35,15 +35,15 @@ class Parcel:
     def open(self) -> list[Point]:
         if wptmec_version() != self.version:
             raise InputError(
-                f"A worker has wptmec {wptmec_version()}, but this is {self.version}. Install the same on all."
+                f"A worker has wptmec {wptmec_version()}, but this is {self.version}. Make them agree."
             )
         install(self.sources)
         try:
             return pickle.loads(self.pickled)
         except (Exception, SystemExit) as error:
             raise InputError(
-                f"A worker could not load a policy or harvester ({type(error).__name__}: {error}). Your Python "
-                "files are sent to it, but the packages and data files that they use must be there already."
+                f"A worker could not load a policy or harvester ({type(error).__name__}: {error}). "
+                "Your Python files are sent to it, but the packages and data that they use must be there."
             ) from None
 
 

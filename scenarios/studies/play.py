@@ -1,5 +1,6 @@
 """One run: every policy of a point on the same draw."""
 
+import gc
 import math
 import warnings
 from typing import Any, NamedTuple
@@ -9,6 +10,8 @@ from scenarios.studies.sweep import Point
 from scenarios.trial import Failure, Trial, attempt
 from simulator.errors import InputError
 
+FAILED = "failed: "  # begins the topic of a policy's traceback
+_NEVER = 2**30
 Task = tuple[int, int]  # the point's index, and the run
 
 
@@ -19,6 +22,18 @@ class Outcome(NamedTuple):
 
 
 def play_run(points: list[Point], task: Task) -> Outcome:
+    # A finished simulation is a cycle that holds its arrays. Kept out of the oldest generation, it can be
+    # freed now, at little cost; there, hundreds would pile up.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(thresholds[0], _NEVER)
+    try:
+        return _play(points, task)
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.collect(1)
+
+
+def _play(points: list[Point], task: Task) -> Outcome:
     point, run = points[task[0]], task[1]
     rows, remarks = [], {}
     # The same filters in every process: a warning that is an error in one alone would change the rows.
@@ -32,7 +47,7 @@ def play_run(points: list[Point], task: Task) -> Outcome:
                 result = attempt(scenario, entrant.name, entrant.fresh(scenario.solver))
                 rows.append([*point.values.values(), run, *_cells(result)])
                 if result.status == "failed":
-                    remarks[f"failed {entrant.name}"] = f"At {point.place(run)}: {result.note}"
+                    remarks[FAILED + entrant.name] = f"At {point.place(run)}: {result.note}"
         except InputError as error:
             raise InputError(f"At {point.place(run)}: {error}") from None
     remarks |= {str(warning.message): f"At {point.place(run)}: {warning.message}" for warning in caught}

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -45,11 +45,7 @@ def read_rows(source: Any) -> "pd.DataFrame":
     """From a path or a stream. Raises ValueError where it is not a sweep's table."""
     import pandas as pd
 
-    kinds: Mapping[str, Any] = dict.fromkeys(FIGURES, float) | {
-        "run": int,
-        "violations": int,
-        "clairvoyant": bool,
-    }
+    kinds = {"run": int, "violations": int, "clairvoyant": bool}
     header = pd.read_csv(source, nrows=0).columns
     if missing := [column for column in COLUMNS if column not in header]:
         raise ValueError(f"it has no column '{missing[0]}'")
@@ -57,10 +53,11 @@ def read_rows(source: Any) -> "pd.DataFrame":
         source.seek(0)
     frame = pd.read_csv(
         source,
-        dtype={column: kinds.get(column, str) for column in header},
+        dtype={column: kinds.get(column, str) for column in header if column not in FIGURES},
         keep_default_na=False,  # a policy may be called NA
-        na_values={column: [""] for column in FIGURES},
-        float_precision="round_trip",
+        converters=dict.fromkeys(
+            FIGURES, lambda text: float(text or "nan")
+        ),  # older pandas drops a last digit
     )
     if unknown := set(frame["status"]) - set(STATUSES):
         raise ValueError(f"{unknown.pop()!r} is not a status")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 
 from scenarios.studies.parcel import one_blas_thread
-from scenarios.studies.play import Outcome, Task, play_run
+from scenarios.studies.play import FAILED, Outcome, Task, play_run
 from scenarios.studies.processes import run_in_processes
 from scenarios.studies.store import Store, open_store
 from scenarios.studies.sweep import Point, Sweep, whole_number
@@ -95,7 +95,7 @@ def _run_missing(
             store.add((index, run), rows)
             bar.update()
             for topic, remark in remarks.items():
-                if topic not in shown and len(shown) < _MOST_REMARKS:
+                if topic not in shown and (len(shown) < _MOST_REMARKS or topic.startswith(FAILED)):
                     shown.add(topic)
                     with bar.external_write_mode(sys.stderr):
                         warnings.warn(remark, WptmecWarning, stacklevel=1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -29,25 +30,38 @@ def mean(values: Floats) -> Estimate:
 def ratio_of_means(above: Sequence[Floats], below: Sequence[Floats]) -> Estimate:
     """The product of the means `above` over that of the means `below`. All are paired, run by run.
 
-    The interval is Student's for the logarithm, by the delta method. So it stays above zero, leans the way
-    that energies are skewed, and is narrow where the samples rise and fall together.
+    The interval is Student's for the logarithm, with the jackknife's standard error. So it stays above zero,
+    leans the way that energies are skewed, and is narrow where the samples rise and fall together.
     """
     runs = len(above[0])
     if runs == 0 or not all(sample.any() for sample in below):
         return Estimate()
     if not all(sample.any() for sample in above):
         return Estimate(0.0, 0.0, 0.0) if runs > 1 else Estimate(0.0)
-    value, influence = 1.0, np.zeros(runs)
-    for sign, samples in ((1, above), (-1, below)):
-        for sample in samples:
-            scaled = sample / sample.max()  # a sum of the energies themselves can overflow
-            average = float(scaled.mean() * sample.max())
-            value = value * average if sign > 0 else value / average
-            influence += sign * scaled / scaled.mean()
-    if runs == 1:
-        return Estimate(value)
-    factor = math.exp(special.stdtrit(runs - 1, 1 - _TAIL) * influence.std(ddof=1) / math.sqrt(runs))
+    with np.errstate(all="ignore"):
+        value = float(
+            np.prod([_mean(x) / (_mean(y) if y is not None else 1) for x, y in zip_longest(above, below)])
+        )
+        if runs == 1:
+            return Estimate(value)
+        left_out = np.sum(
+            [*map(_log_sums_without_each, above), *(-_log_sums_without_each(x) for x in below)], axis=0
+        )
+        factor = float(np.exp(special.stdtrit(runs - 1, 1 - _TAIL) * left_out.std() * math.sqrt(runs - 1)))
+    if not math.isfinite(factor):  # one draw is everything
+        return Estimate(value, 0.0, math.inf)
     return Estimate(value, value / factor, value * factor)
+
+
+def _mean(values: Floats) -> float:
+    return float((values / len(values)).sum())  # a sum of the energies themselves can overflow
+
+
+def _log_sums_without_each(values: Floats) -> Floats:
+    scaled = values / values.max()
+    sums = scaled.sum() - scaled
+    sums[scaled.argmax()] = np.delete(scaled, scaled.argmax()).sum()  # the subtraction would cancel
+    return np.log(sums)
 
 
 def median(values: Floats) -> Estimate:

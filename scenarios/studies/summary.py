@@ -79,8 +79,8 @@ def cautions(summary: pd.DataFrame) -> list[str]:
             more = f" and {len(places) - _PLACES_NAMED} more points" if len(places) > _PLACES_NAMED else ""
             where = f" at {'; '.join(places[:_PLACES_NAMED])}{more}" if keys else ""
             messages.append(
-                f"{policy} is heavy-tailed{where}: one draw makes up to {heavy['largest_share'].max():.0%} of "
-                "the mean. Trust the median, not the mean or its interval."
+                f"{policy} is heavy-tailed{where}: one draw makes up to {heavy['largest_share'].max():.0%} "
+                "of the mean. Trust the median, not the mean or its interval."
             )
     return messages
 

@@ -9,7 +9,7 @@ from typing import Any
 from policies.registry import PolicySpec, find_policy, make_policy
 from scenarios.recipe import Recipe
 from scenarios.scenario import Scenario
-from scenarios.settings import Settings
+from scenarios.settings import Settings, full_key
 from scenarios.studies.grid import Grid, checked_grid, grid_points, place_text
 from scenarios.studies.recipes import grid_recipes
 from scenarios.trial import make_policies
@@ -152,7 +152,7 @@ def _check_copy(name: str, policy: Policy) -> None:
 def _check_policy_keys(grid: Grid, points: list[Point]) -> None:
     """A parameter that reaches no policy would give a flat line without a word."""
     for key in grid:
-        table, _, rest = key.partition(".")
+        table, _, rest = full_key(key).partition(".")
         if table != "policy":
             continue
         name = rest.partition(".")[0]

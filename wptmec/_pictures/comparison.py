@@ -39,7 +39,7 @@ def draw_comparison(entries: Sequence[Mapping[str, Any]]) -> Figure:
     axes.set(xlabel="energy (J)", ylim=(len(entries) - 0.5, -0.5))
     notes = ["×: times the optimal energy"] * any(entry["ratio_to_optimal"] for entry in entries)
     notes += [FUTURE_NOTE] * any(entry["clairvoyant"] for entry in entries)
-    footnote(figure, ["    ".join(notes)] if notes else [])
+    footnote(figure, ["; ".join(notes)] if notes else [])
     return figure
 
 
@@ -51,4 +51,4 @@ def _remark(entry: Mapping[str, Any]) -> str:
     ratio = entry["ratio_to_optimal"]
     if ratio is None:
         return "" if entry["energy"] is None else f"{entry['energy']:.4g} J"
-    return f"×{ratio:.4f}" if ratio < 1.1 else f"×{ratio:.3g}"
+    return f"×{ratio:.4f}" if ratio < 1.1 else f"×{ratio:.4g}"

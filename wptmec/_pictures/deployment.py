@@ -31,18 +31,20 @@ def draw_deployment(run: RunView) -> Figure:
     _links(axes, [(place, hub) for place in places], bits, _BITS, widest, (node / 2, 7))
 
     culprits = {violation["user"] for violation in run.violations}
-    guilty = np.array([user in culprits for user in range(users)])
-    edges, widths = np.where(guilty, ALARM, INK), np.where(guilty, 1.6, 0.6)
-    axes.scatter(*places.T, s=node**2, c="white", edgecolors=edges, linewidths=widths, zorder=3)
-    axes.scatter(*hub, s=14**2, marker="s", c=ALARM if None in culprits else INK, zorder=3)
-    axes.text(*hub, "AP", color="white", ha="center", va="center_baseline", fontsize=7, zorder=4)
-    for user, place in enumerate(places if users <= _MOST_NUMBERED else []):
-        axes.text(*place, str(user), ha="center", va="center_baseline", fontsize=0.62 * node, zorder=4)
-    reach = _frame(axes, np.vstack([hub, places]), 1.45 if users <= _MOST_CAPTIONED else 1.1)
+    edges = [ALARM if user in culprits else INK for user in range(users)]
+    widths = [1.6 if user in culprits else 0.6 for user in range(users)]
+    axes.scatter(
+        places[:, 0], places[:, 1], s=node**2, c="white", edgecolors=edges, linewidths=widths, zorder=3
+    )
+    axes.scatter(hub[0], hub[1], s=14**2, marker="s", c=ALARM if None in culprits else INK, zorder=3)
+    axes.text(hub[0], hub[1], "AP", color="white", ha="center", va="center_baseline", fontsize=7, zorder=4)
+    for user, (x, y) in enumerate(places if users <= _MOST_NUMBERED else []):
+        axes.text(x, y, str(user), ha="center", va="center_baseline", fontsize=0.62 * node, zorder=4)
+    centre, reach = _frame(axes, np.vstack([hub, places]), 1.4 if users <= _MOST_CAPTIONED else 1.1)
     if users <= _MOST_CAPTIONED:
-        _captions(axes, run, hub, places, reach)
+        _captions(axes, run, hub, places, centre, reach)
 
-    handles = [Line2D([], [], color=colour, lw=widest) for colour in (_ENERGY, _BITS)]
+    handles = [Line2D([], [], color=colour, lw=widest, solid_capstyle="butt") for colour in (_ENERGY, _BITS)]
     labels = [
         f"energy harvested (widest: {_amount(joules.max(), 'J')})",
         f"bits offloaded (widest: {_amount(bits.max(), 'bit')})",
@@ -50,10 +52,10 @@ def draw_deployment(run: RunView) -> Figure:
     if culprits:
         handles.append(Line2D([], [], ls="", marker="o", mfc="white", mec=ALARM, mew=1.6))
         labels.append("has violations")
-    legend(figure, handles, labels, loc="outside lower center")
+    legend(figure, handles, labels, loc="outside lower center", borderaxespad=0.4)
     axes.set_title(run.title)
     if run.deployment is None:
-        axes.set(xticks=[], yticks=[], xlabel="The trace gives no places: users are set in a ring.")
+        axes.set(xticks=[], yticks=[], xlabel="no places given: users are set in a ring")
         axes.spines[:].set_visible(False)
     else:
         axes.set(xlabel="x (m)", ylabel="y (m)")
@@ -98,27 +100,39 @@ def _links(
             axes.add_artist(arrow)
 
 
-def _frame(axes: Axes, points: Floats, margin: float) -> float:
+def _frame(axes: Axes, points: Floats, margin: float) -> tuple[Floats, float]:
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
     reach = margin * float(np.abs(points - centre).max()) or 1.0
-    axes.set(xlim=centre[0] + [-reach, reach], ylim=centre[1] + [-reach, reach], aspect="equal")
-    return reach
+    axes.update_datalim([centre - reach, centre + reach])
+    axes.margins(0)
+    axes.set_aspect("equal", adjustable="datalim")
+    return centre, reach
 
 
-def _captions(axes: Axes, run: RunView, hub: Floats, places: Floats, reach: float) -> None:
+def _captions(axes: Axes, run: RunView, hub: Floats, places: Floats, centre: Floats, reach: float) -> None:
     """Each goes to the side of its user where there is most room, as far as can be from the links."""
     angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
     size = reach * np.array([0.27, 0.2])  # of a caption, roughly
     sides = size * np.column_stack([np.cos(angles), np.sin(angles)])
     taken = [hub + share * (place - hub) for place in places for share in np.linspace(0, 1, 9)]
     for user, place in enumerate(places):
-        room = np.abs((place + sides)[:, None] - np.array(taken)[None]) / size
-        spot = place + sides[np.sort(np.hypot(*room.T), axis=0)[:2].sum(axis=0).argmax()]
+        spots = np.clip(place + sides, centre - reach + 0.7 * size, centre + reach - 0.7 * size)
+        room = np.abs(spots[:, None] - np.array(taken)[None]) / size
+        spot = spots[np.sort(np.hypot(*room.T), axis=0)[:2].sum(axis=0).argmax()]
         taken += [spot, spot]
         name = run.user_names[user]
         lines = [literal(name, 12)] * (name != str(user))
         lines += [_amount(run.harvested[:, user].sum(), "J"), _amount(run.offload[:, user].sum(), "bit")]
-        axes.text(*spot, "\n".join(lines), ha="center", va="center", fontsize=6, zorder=5, in_layout=False)
+        axes.text(
+            spot[0],
+            spot[1],
+            "\n".join(lines),
+            ha="center",
+            va="center",
+            fontsize=6,
+            zorder=5,
+            in_layout=False,
+        )
 
 
 def _amount(value: float, unit: str) -> str:

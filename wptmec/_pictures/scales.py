@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats
 
-_MOST_DECADES = 12
 _LARGEST = 1e250  # Matplotlib's margins and ticks overflow near the largest float
 
 
@@ -24,25 +23,25 @@ def spans(values: ArrayLike, factor: float) -> bool:
     return bool(positive.size and positive.max() / factor > positive.min())
 
 
-def scale_amounts(axes: Axes, values: ArrayLike) -> None:
-    """A y axis from zero. If the values span decades it is logarithmic, but for a linear foot down to zero."""
+def scale_amounts(axes: Axes, values: ArrayLike, decades: int = 12) -> None:
+    """A y axis from zero: logarithmic with a linear foot, if the values span much."""
     positive = _positive(values)
     if not positive.size:
         axes.set(ylim=(-0.05, 1), yticks=[0])
         return
     top = math.ceil(math.log10(positive.max()))
     # What is far below the rest is the solver's rounding, not an amount.
-    positive = positive[positive > positive.max() * 10.0**-_MOST_DECADES]
+    positive = positive[positive > positive.max() * 10.0**-decades]
     if not spans(positive, 200) or top < -280:
         axes.set_ylim(-0.04 * positive.max(), 1.08 * positive.max())
         axes.locator_params(axis="y", nbins=3)
         return
     bottom = math.floor(math.log10(positive.min()))
     stride = math.ceil((top - bottom) / 3)
-    decades = range(top, bottom - 1, -stride)
+    powers = range(top, bottom - 1, -stride)
     axes.set_yscale("symlog", linthresh=10.0**bottom, linscale=0.7 * stride)
     axes.set_ylim(-0.2 * 10.0**bottom, 10.0 ** (top + 0.1 * stride))
-    axes.yaxis.set_major_locator(FixedLocator([0, *(10.0**decade for decade in decades)]))
+    axes.yaxis.set_major_locator(FixedLocator([0, *(10.0**power for power in powers)]))
     axes.yaxis.set_minor_locator(NullLocator())
 
 

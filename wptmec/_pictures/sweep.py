@@ -22,6 +22,7 @@ from wptmec._pictures.scales import drawable, scale_estimates
 
 STATISTICS = ("mean", "median", "ratio", "median_ratio")
 MOST_PANELS = 24
+_OFF = 1e20  # times an estimate: as good as an infinite bar
 
 
 @styled
@@ -55,9 +56,10 @@ def draw_sweep(
         axes.set_title(literal(place_text(place) or title, 48))
     for axes in grid[len(panels) :]:
         axes.remove()
-    scale_estimates(grid[0], "y", summary[statistic], 8)
+    _frame(grid[0], summary, statistic)
     handles = [Line2D([], [], **look[policy].style) for policy in labels]
     options = {"loc": "outside upper center", "ncols": legend_columns * across, "handlelength": 2.2}
+    options["borderaxespad"] = 0.4
     legend(figure, handles, list(labels.values()), **options)
     footnote(figure, notes)
     return figure
@@ -77,7 +79,7 @@ def x_key(summary: pd.DataFrame, given: str | None = None) -> str | None:
 
 
 def _panel(axes: Axes, lines: pd.DataFrame, x: str | None, statistic: str, look: dict[str, Look]) -> None:
-    values = list(dict.fromkeys(lines[x])) if x else [""]
+    values: list[Any] = list(dict.fromkeys(lines[x])) if x else [""]
     numeric = len(values) > 1 and all(
         not isinstance(value, bool | str) and math.isfinite(value) for value in values
     )
@@ -92,9 +94,16 @@ def _panel(axes: Axes, lines: pd.DataFrame, x: str | None, statistic: str, look:
             where = np.array([values.index(value) for value in curve[x]] if x else [0], float)
             where += 0.7 * ((number + 0.5) / len(curves) - 0.5)
             style["linestyle"] = ""
-        middle, low, high = (drawable(curve[statistic + end]) for end in ("", "_low", "_high"))
+        middle = drawable(curve[statistic])
+        low, high = (curve[f"{statistic}_{end}"].to_numpy(float) for end in ("low", "high"))
         axes.plot(where, middle, label=policy, **style)
-        axes.vlines(where, low, high, color=style["color"], linewidth=0.7)
+        axes.vlines(
+            where,
+            np.maximum(low, middle / _OFF),
+            np.minimum(high, middle * _OFF),
+            color=style["color"],
+            linewidth=0.7,
+        )
         for spot, line in zip(zip(where, middle, strict=True), curve.to_dict("records"), strict=True):
             if (flags := _flags(line, statistic)) and math.isfinite(spot[1]):
                 colour = ALARM if "!" in flags else INK
@@ -117,6 +126,24 @@ def _panel(axes: Axes, lines: pd.DataFrame, x: str | None, statistic: str, look:
             axes.locator_params(axis="x", integer=True)
 
 
+def _frame(axes: Axes, summary: pd.DataFrame, statistic: str) -> None:
+    """Around the estimates and their bars. A vast interval runs off the edge, and flattens nothing."""
+    middle = drawable(summary[statistic])
+    if not (middle > 0).any():
+        return
+    logarithmic = scale_estimates(axes, "y", middle)
+    reach = 10.0 if logarithmic else 2.0
+    ends = drawable(summary[[f"{statistic}_low", statistic, f"{statistic}_high"]])
+    low = max(np.nanmin(ends), np.nanmin(middle) / reach)
+    high = min(np.nanmax(ends), np.nanmax(middle) * reach)
+    if logarithmic:
+        pad = math.exp(0.06 * (math.log(high) - math.log(low)))
+        axes.set_ylim(low / pad, high * pad)
+    else:
+        pad = 0.06 * (high - low if high > low * (1 + 1e-6) else high)
+        axes.set_ylim(low - pad, high + pad)
+
+
 def _flags(line: dict[Any, Any], statistic: str) -> str:
     counted = line["pairs" if "ratio" in statistic else "ok"]
     return "!" * (counted < line["runs"]) + "*" * (line["heavy_tailed"] and "median" not in statistic)
@@ -136,9 +163,12 @@ def _notes(summary: pd.DataFrame, statistic: str) -> list[str]:
     if "!" in flags:
         totals = summary.groupby("policy", sort=False)[["ok", "runs"]].sum()
         left_out = [
-            f"{literal(policy)} {runs - ok} of {runs}"
+            f"{literal(policy)}: {runs - ok} of {runs}"
             for policy, ok, runs in totals.itertuples()
             if ok < runs
         ]
-        notes += textwrap.wrap(f"! or no marker: runs not clean, left out ({', '.join(left_out)})", 58)
+        notes += [
+            "! or no marker: runs that were not clean are left out",
+            *textwrap.wrap(", ".join(left_out), 56),
+        ]
     return notes

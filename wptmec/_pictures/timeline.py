@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from simulator.arrays import Floats
-from wptmec._pictures.canvas import ALARM, FAINT, INK, Picture, legend, styled
+from wptmec._pictures.canvas import ALARM, FAINT, INK, SMALL, Picture, legend, styled
 from wptmec._pictures.run_view import RunView
 from wptmec._pictures.scales import drawable, scale_amounts
 from wptmec._text import count
@@ -79,8 +79,9 @@ def _batteries(axes: Axes, run: RunView) -> Floats:
 
 
 def _queue(axes: Axes, run: RunView) -> Floats:
-    waiting = np.where(run.server_queue > 1e-7 * run.offload.sum(axis=1).cumsum(), run.server_queue, 0)
-    _steps(axes, waiting, color=_SERVER)
+    waiting = run.server + run.server_queue
+    _steps(axes, waiting, color=_SERVER, label="at slot start")
+    _steps(axes, run.server_queue, color=INK, ls="--", label="left over")
     _bit_axis(axes, "server queue\n(bit)", waiting)
     return waiting
 
@@ -90,7 +91,7 @@ def _power(axes: Axes, run: RunView) -> Floats:
     limit = run.power_limit or 0.0
     if near := 0 < limit <= 10 * run.transmit_power.max():
         axes.axhline(limit, color=FAINT, ls=":", label="limit")
-    scale_amounts(axes, [*run.transmit_power, limit * near])
+    scale_amounts(axes, [*run.transmit_power, limit * near], decades=6)
     axes.set_ylabel("transmit\npower (W)")
     return run.transmit_power
 
@@ -167,18 +168,17 @@ def _mark(axes: Axes, violations: list[dict[str, Any]], heights: Floats, run: Ru
     }
     slots, levels = zip(*sorted(spots), strict=True)
     crowded = len(spots) > _MOST_BARS
-    axes.plot(
-        slots, drawable(levels), "X", color=ALARM, mec="white", mew=0.5 * (not crowded), ms=3 if crowded else 7,
-        clip_on=False, zorder=5, gid="violations", rasterized=crowded, in_layout=False,
-    )  # fmt: skip
+    size: Any = {"ms": 3, "mew": 0, "rasterized": True} if crowded else {"ms": 7, "mew": 0.5, "mec": "white"}
+    (crosses,) = axes.plot(slots, drawable(levels), "X", color=ALARM, zorder=5, gid="violations", **size)
+    crosses.set(clip_on=False, in_layout=False)
     first = violations[0]
     who = "AP" if first["user"] is None else run.user_label(first["user"], 10)
     more = f" (+{len(violations) - 1})" if len(violations) > 1 else ""
     caption = f"× {first['limit'] or first['kind']}: slot {first['slot']}, {who}{more}"
     box = axes.get_legend()
     if box is None:
-        axes.set_title(caption, loc="right", color=ALARM, fontsize=7, pad=4)
+        axes.set_title(caption, loc="right", color=ALARM, fontsize=SMALL, pad=4)
     else:
-        box.set_title(caption, prop={"size": 7})
-        box.get_title().set_color(ALARM)
+        box.set_title(caption)
+        box.get_title().set(color=ALARM, size=SMALL)
         box.set_alignment("right")

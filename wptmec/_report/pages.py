@@ -82,20 +82,16 @@ def _sweep_page(folder: Path) -> str:
     listed = unclean.loc[turn.index[:_MOST_LISTED]].sort_index().to_dict("records")
     return _fill(
         "sweep.html",
-        title=manifest["scenario"],
+        title=f"Sweep of {manifest['scenario']}",
         heading=tables.sweep_heading(manifest),
         cautions=cautions(summary),
         charts={statistic: _image(draw_sweep(drawn, "energy", statistic)) for statistic in statistics},
         panels=len(panels),
         most_panels=MOST_PANELS,
         rows=tables.summary_rows(summary),
-        notes=tables.summary_notes(summary),
+        notes=tables.summary_notes(summary) + tables.remarks(results),
         unclean=len(unclean),
         listed=[row | {"place": place_text({key: row[key] for key in [*keys, "run"]})} for row in listed],
-        remarks=results[results["status"] == "ok"]
-        .query("note != ''")
-        .drop_duplicates("policy")
-        .to_dict("records"),
         manifest=manifest,
     )
 
@@ -105,7 +101,8 @@ def _paper_page(folder: Path) -> str:
     return _fill(
         "paper.html",
         title="The paper's figures and claims",
-        heading=f"{count(manifest['runs'], 'run')} a point, seed {manifest['seed']}, solver {manifest['solver']}",
+        heading=tables.paper_heading(manifest),
+        remarks=findings.remarks,
         cautions=findings.cautions(),
         presets=paper.PRESETS,
         keys=paper.AXES,

@@ -15,6 +15,7 @@ from scenarios.studies.paper import Chart, chart_name
 from scenarios.studies.rows import table_text
 from scenarios.studies.summary import cautions, summarise
 from wptmec._pictures.sweep import draw_sweep
+from wptmec._report import tables
 
 METHOD = (
     "Ratios are of mean energies over the same draws, with 95% intervals in brackets. "
@@ -27,12 +28,13 @@ _METRIC = "energy_per_slot"
 class PaperFindings:
     summaries: dict[Chart, pd.DataFrame]
     claims: pd.DataFrame
+    remarks: list[str]
 
     @classmethod
     def of(cls, results: Mapping[Chart, pd.DataFrame]) -> Self:
-        return cls(
-            {chart: summarise(frame, _METRIC) for chart, frame in results.items()}, check_claims(results)
-        )
+        summaries = {chart: summarise(frame, _METRIC) for chart, frame in results.items()}
+        everything = pd.concat(results.values(), ignore_index=True)
+        return cls(summaries, check_claims(results), tables.remarks(everything))
 
     def figure(self, chart: Chart) -> Figure:
         return draw_sweep(self.summaries[chart], _METRIC, title=chart[0])

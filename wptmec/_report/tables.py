@@ -1,6 +1,7 @@
 """A sweep's summary and the paper's claims, for the terminal, for pages and as JSON."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ from scenarios.studies.rows import STATUSES, varied_keys
 from wptmec._pictures.looks import FUTURE_MARK, FUTURE_NOTE
 from wptmec._text import aligned, count, printable
 
+_REMARKS_A_POLICY = 3
 HEAVY_NOTE = "* heavy-tailed: one draw makes a quarter of the mean or more"
 
 
@@ -19,6 +21,24 @@ def sweep_heading(manifest: dict[str, Any]) -> str:
     if manifest["windows"]:
         draws = f"successive windows of {' or '.join(map(str, manifest['windows']))} slots"
     return f"{count(points, 'point')}, {count(manifest['runs'], 'run')} a point, {draws}"
+
+
+def paper_heading(manifest: dict[str, Any]) -> str:
+    return f"{count(manifest['runs'], 'run')} a point, seed {manifest['seed']}, solver {manifest['solver']}"
+
+
+def remarks(results: pd.DataFrame) -> list[str]:
+    """What policies said of their clean runs, such as that a solver was inaccurate: one of each kind."""
+    noted = results[(results["status"] == "ok") & (results["note"] != "")]
+    kinds = noted["note"].str.replace(r"\d[\d.e+-]*", "", regex=True)
+    lines = []
+    for policy, rows in noted.groupby("policy", sort=False):
+        runs = int((results["policy"] == policy).sum())
+        commonest = sorted((same for _, same in rows.groupby(kinds)), key=len, reverse=True)
+        for same in commonest[:_REMARKS_A_POLICY]:
+            share = f", in {len(same)} of {runs} runs" * (len(same) < runs)
+            lines.append(f"{policy}{share}: {same['note'].iloc[0]}")
+    return lines
 
 
 def summary_rows(summary: pd.DataFrame) -> list[list[str]]:
@@ -48,11 +68,11 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
     )
 
 
-def summary_text(manifest: dict[str, Any], summary: pd.DataFrame) -> str:
+def summary_text(manifest: dict[str, Any], results: pd.DataFrame, summary: pd.DataFrame) -> str:
     keys = len(varied_keys(summary))
     table = aligned(summary_rows(summary), left=[keys + offset for offset in (0, 2, 4, 6, 7)])
     heading = f"{printable(manifest['scenario'])}: {sweep_heading(manifest)}"
-    return "\n".join([heading, "", table, "", *summary_notes(summary)])
+    return "\n".join([heading, "", table, "", *summary_notes(summary), *map(printable, remarks(results))])
 
 
 def claims_text(claims: pd.DataFrame) -> str:
@@ -87,4 +107,4 @@ def _estimate(line: dict[Any, Any], name: str, mark: str = "") -> list[str]:
     interval = (
         "" if math.isnan(low) or (name == "ratio" and low == high) else f"[{low:{digits}}, {high:{digits}}]"
     )
-    return [f"{mark}{value:{digits}}", interval]
+    return [re.sub(r"e\+?(-?)0?", r"e\1", text) for text in (f"{mark}{value:{digits}}", interval)]

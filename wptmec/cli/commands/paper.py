@@ -17,7 +17,7 @@ def add_parsers(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "paper",
         help="draw the paper's two figures and check its claims",
-        description="Draw the paper's two figures and check its claims, under each of the three paper presets. "
+        description="Draw the paper's two figures and check its claims, under the three paper presets. "
         "Runs are saved as they come, and the same command resumes.",
         epilog=f"{MEANINGS} A claim that fails is a result, and does not change it.",
     )
@@ -62,7 +62,7 @@ def _paper(arguments: argparse.Namespace) -> int:
             )
         )
     else:
-        print(f"The paper's claims; runs a point: {study.runs}, seed: {study.seed}\n{METHOD}\n")
-        print(tables.claims_text(findings.claims), flush=True)
+        print(f"The paper's claims: {tables.paper_heading(manifest)}\n{METHOD}\n")
+        print(tables.claims_text(findings.claims), "", *findings.remarks, sep="\n", flush=True)
     say_saved(folder)
     return exit_code(status for frame in results for status in frame["status"].unique())

@@ -62,9 +62,9 @@ def resumable(folder: Path) -> Iterator[None]:
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield
-    except BaseException:
+    except (KeyboardInterrupt, OSError):
         with contextlib.suppress(OSError):
-            if not isinstance(sys.exc_info()[1], ValueError) and any(folder.rglob("unfinished.csv")):
+            if any(folder.rglob("unfinished.csv")):
                 print(f"The finished runs are saved in {folder}. The same command resumes.", file=sys.stderr)
         raise
 
@@ -109,6 +109,6 @@ def _sweep(arguments: argparse.Namespace) -> int:
             )
         )
     else:
-        print(tables.summary_text(manifest, summary), flush=True)
+        print(tables.summary_text(manifest, results, summary), flush=True)
     say_saved(folder)
     return exit_code(results["status"].unique())
