@@ -115,7 +115,7 @@ def _is_title(row: Row, columns: list[int]) -> bool:
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell.strip("-#") and fold(cell) not in _NO_UNIT]
     bracketed = [cell for cell in cells if cell[0] in "([" and cell[-1] in ")]" and not is_value(cell)]
-    return bool(cells) and all(cell in bracketed or is_unit(cell) for cell in cells)
+    return all(cell in bracketed or is_unit(cell) for cell in cells)
 
 
 def _merit(row: Row) -> tuple[int, int]:

@@ -42,6 +42,7 @@ HABITS = {
     "comments": lambda text: f"# by logger 2\n# bits, per slot\n{text}",
     "a preamble": lambda text: f"Users,2\nSlots,3\n\n{text}",
     "a comment for a header": lambda text: f"# {text}",
+    "dashes for units": in_body(lambda rows: ["-,,-", *rows]),
     "empty rows": lambda text: text.replace("\n", "\n\n") + ",,\n",
     "a separator at the end": lambda text: text.replace("\n", ",\n"),
     "an empty first column": lambda text: re.sub(r"(?m)^(?=.)", ",", text),
