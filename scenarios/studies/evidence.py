@@ -30,7 +30,8 @@ def conjunction(findings: Sequence[Finding]) -> Finding:
     worst = min(alike, key=lambda finding: finding.margin)
     if len(findings) == 1:
         return worst
-    share = f"all {len(findings)}" if len(alike) == len(findings) else f"{len(alike)} of {len(findings)}"
+    everyone = "both" if len(findings) == 2 else f"all {len(findings)}"
+    share = everyone if len(alike) == len(findings) else f"{len(alike)} of {len(findings)}"
     lead = f"{share} comparisons {_PLURALS[verdict]}"
     return Finding(verdict, f"{lead}; {'closest' if verdict == HOLDS else 'worst'}: {worst.evidence}")
 
