@@ -72,7 +72,7 @@ def checked(problem: Problem, labels: Labels, *, explain: bool = True) -> Proble
 
 def _best(problem: Problem, usable: Problem, solver: str, labels: Labels) -> Solution:
     """The cheapest repaired plan and the highest bound, over as many attempts as it takes."""
-    guess = selfish_schedule(usable)
+    guess = _guess(usable)
     energy, bound, iterations, remark = math.inf, 0.0, 0, ""
     plan = prices = None
     for candidate in _candidates(usable, guess, solver):
@@ -102,11 +102,19 @@ def _best(problem: Problem, usable: Problem, solver: str, labels: Labels) -> Sol
     )
 
 
+def _guess(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """The selfish schedule, with each user held near its share of what the server can take."""
+    if problem.max_server < math.inf:
+        share = 2 * problem.max_server / len(problem.charge)
+        problem = problem.changed(max_offload=np.minimum(problem.max_offload, share))
+    return selfish_schedule(problem)
+
+
 def _candidates(problem: Problem, guess: tuple[Floats, Floats, Floats], solver: str) -> Iterator[Candidate]:
     """First without the transmitter, where that may cost nothing: an optimum of zero has no relative gap."""
     slots, users, antennas = problem.downlink.shape
     if problem.charge.any() or not (problem.arrivals.any() or problem.demand.any()):
-        bits = guess if problem.server_cost == 0 else selfish_schedule(problem.changed(max_offload=0))
+        bits = selfish_schedule(problem.changed(max_offload=0) if problem.server_cost else problem)
         plan = Plan(*bits, np.zeros((slots, antennas, antennas), complex))
         if repair(problem, plan) == 0:
             yield Candidate(plan, _zero_prices(problem), 0)

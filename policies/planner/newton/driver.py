@@ -1,5 +1,6 @@
 """Runs the method: by the cheaper elimination, and again with more care."""
 
+import math
 from collections.abc import Iterator
 
 from policies.planner.newton.method import Strategy, iterate
@@ -9,10 +10,11 @@ from policies.planner.solution import Candidate, Prices
 from simulator.arrays import Floats
 from simulator.plan import Plan
 
+_WARY = Strategy(last_fraction=0.0, split=math.inf)
 _STRATEGIES = (
     Strategy(),
-    Strategy(tolerance=1e-9, start=10.0, fraction=0.9, floor=0.5, centring=0.1, split=False, patience=300),
-    Strategy(start=100.0, fraction=0.8, floor=1.0, centring=0.3, bend=0.0, split=False, patience=600),
+    _WARY._replace(tolerance=1e-9, start=10.0, fraction=0.9, floor=0.5, centring=0.1, patience=300),
+    _WARY._replace(start=100.0, fraction=0.8, floor=1.0, centring=0.3, bend=0.0, stiffness=0.0, patience=600),
 )
 
 

@@ -11,10 +11,12 @@ from simulator.arrays import Complexes
 
 
 @kernel
-def linearise(model: Model, point: Point, at: Linearised, work: Complexes) -> tuple[float, ...]:
-    """Fills `at`, and returns the objective and three parts of the gap, all in joules at the AP.
+def linearise(model: Model, point: Point, at: Linearised, work: Complexes, stiffness: float) -> tuple[float, ...]:
+    """Fills `at`, and returns the objective and four parts of the gap, all in joules at the AP.
 
-    They are the complementarity, the rows' residuals at their prices, and the variables' mispricing.
+    They are the complementarity, the rows' residuals at their prices, the variables' mispricing, and the
+    energy that repair would have to add. `stiffness` is added to each store's curvature: over a long
+    horizon a full store gives so freely that rounding would swallow the rest of its rows.
     """
     slots, users, size = model.channels.shape
     stores, spills, limits = offsets(users)
@@ -46,6 +48,7 @@ def linearise(model: Model, point: Point, at: Linearised, work: Complexes) -> tu
         for r in range(rows):
             residual[r] = model.constant[i, r]
         for r in range(stores):
+            give[stores + r] += stiffness
             residual[r] += x[stores + r] - (point.x[i - 1, stores + r] if i else 0.0)
             gradient[stores + r] = y[r] - (point.y[i + 1, r] if i < slots - 1 else 0.0)
         for k in range(users):

@@ -15,14 +15,17 @@ from policies.planner.newton import dense
 from policies.planner.newton.layout import Linearised, Model, Point
 from simulator.arrays import Complexes, Floats
 
+_PASSES = 3
+
 
 class Coupling(NamedTuple):
     beams: Floats  # [N,M²,K+1] Bᵀ; the last column is the power row's
     chains: Floats  # [N,3,K] each 2×2 block's factors: inverse pivot, multiplier, inverse pivot
     shared: Floats  # the dense system: every slot's w, then every slot's server and power rows
     inverse_pivots: Floats
-    vector: Floats  # scratch, as long as the dense system
+    vectors: Floats  # two of scratch, as long as the dense system
     column: Floats  # [N,2K] scratch
+    unpaid: Floats  # [N,2K] the users' rows of the right-hand side, less the shared unknowns' part
     scaled: Floats  # [K] scratch
     operator: Floats  # [M²,M²] scratch
     small: Floats  # [3,M²] scratch
@@ -37,7 +40,8 @@ def new_coupling(slots: int, users: int, size: int, rows: int) -> Coupling:
         np.zeros((slots, 3, users)),
         np.zeros((total, total)),
         np.zeros(total),
-        np.zeros(total),
+        np.zeros((2, total)),
+        np.zeros((slots, 2 * users)),
         np.zeros((slots, 2 * users)),
         np.zeros(users),
         np.zeros((rank, rank)),
@@ -66,9 +70,8 @@ def factorise(model: Model, point: Point, at: Linearised, c: Coupling) -> None:
     _factor_chains(at, c.chains)
 
     for j in range(slots):
-        for through_server in range(
-            2
-        ):  # the chains' response to slot j's energy rows, then to its server row
+        # The chains' response to slot j's energy rows, then to its server row.
+        for through_server in range(2):
             for i in range(slots):
                 for r in range(server):
                     column[i, r] = 0.0
@@ -86,35 +89,64 @@ def factorise(model: Model, point: Point, at: Linearised, c: Coupling) -> None:
                         shared[i * rank + f, j * rank + g] += _dot(c.beams[j, g], c.scaled, users)
                 if through_server and i <= j:
                     shared[first + i * own, first + j * own] += _dot(at.to_server[i], column[i], server)
-    dense.factorise(shared, c.inverse_pivots, first, c.vector)
+    dense.factorise(shared, c.inverse_pivots, first, c.vectors[0])
 
 
 @kernel
 def solve(at: Linearised, c: Coupling, y: Floats) -> None:
-    """In place."""
+    """In place.
+
+    The chains are nearly singular along a user's prices taken together, so prices found before w is known
+    are huge, and their rounding is larger than the answer. The first passes therefore only improve w, and
+    find the prices afresh; the last corrects both side by side.
+    """
     slots, rank, _ = c.beams.shape
     users = len(c.scaled)
     own, server, first = y.shape[1] - 2 * users, 2 * users, slots * rank
+    error, found, change = c.vectors[0], c.vectors[1], c.column
+    for r in range(len(found)):
+        found[r] = 0.0
     for i in range(slots):
         for r in range(server):
-            c.column[i, r] = y[i, r]
-    _solve_chains(at, c.chains, c.column)
-    for i in range(slots):
-        for f in range(rank):
-            c.vector[i * rank + f] = _dot(c.beams[i, f], c.column[i], users)
-        for r in range(own):
-            c.vector[first + i * own + r] = -y[i, server + r]
-        c.vector[first + i * own] += _dot(at.to_server[i], c.column[i], server)
-    dense.solve(c.shared, c.inverse_pivots, c.vector)
-    for i in range(slots):
-        for r in range(own):
-            y[i, server + r] = c.vector[first + i * own + r]
-        for r in range(server):
-            y[i, r] -= at.to_server[i, r] * y[i, server]
-        for f in range(rank):
-            for k in range(users):
-                y[i, k] -= c.beams[i, f, k] * c.vector[i * rank + f]
+            c.unpaid[i, r] = y[i, r]
     _solve_chains(at, c.chains, y)
+    for attempt in range(_PASSES):
+        for i in range(slots):
+            row = first + i * own
+            for r in range(own):
+                error[row + r] = at.diagonal[i, server + r] * found[row + r] - y[i, server + r]
+            error[row] += _dot(at.to_server[i], y[i], server)
+            if i:
+                error[row] -= at.give[i - 1, 2 * server + 1] * found[row - own]
+                error[row - own] -= at.give[i - 1, 2 * server + 1] * found[row]
+            for f in range(rank):
+                error[i * rank + f] = _dot(c.beams[i, f], y[i], users) - found[i * rank + f]
+                if own > 1:
+                    error[i * rank + f] += c.beams[i, f, users] * found[row + 1]
+                    error[row + 1] += c.beams[i, f, users] * found[i * rank + f]
+        dense.solve(c.shared, c.inverse_pivots, error)
+        for i in range(slots):
+            for r in range(server):
+                change[i, r] = at.to_server[i, r] * error[first + i * own]
+            for f in range(rank):
+                for k in range(users):
+                    change[i, k] += c.beams[i, f, k] * error[i * rank + f]
+        for r in range(len(found)):
+            found[r] += error[r]
+        if attempt < _PASSES - 1:
+            for i in range(slots):
+                for r in range(server):
+                    c.unpaid[i, r] -= change[i, r]
+                    y[i, r] = c.unpaid[i, r]
+            _solve_chains(at, c.chains, y)
+        else:
+            _solve_chains(at, c.chains, change)
+            for i in range(slots):
+                for r in range(server):
+                    y[i, r] -= change[i, r]
+    for i in range(slots):
+        for r in range(own):
+            y[i, server + r] = found[first + i * own + r]
 
 
 @kernel

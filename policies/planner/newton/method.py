@@ -17,12 +17,14 @@ class Strategy(NamedTuple):
     """How boldly to go."""
 
     tolerance: float = 5e-9  # on the estimated gap
-    start: float = 1.0  # the first barrier weight, in the units of the scaled problem
+    start: float = 1.0  # the first barrier weight for ten slots, in the units of the scaled problem
     fraction: float = 0.95  # of the way to the boundary
+    last_fraction: float = 0.99  # the same, near the end
     floor: float = 0.2  # the barrier's target stays above this share of the residuals
     centring: float = 0.0  # and above this share of the present barrier weight
     bend: float = 1.0  # the weight of the predictor's second-order terms
-    split: bool = True  # whether primal and dual steps may differ in length
+    split: float = 1e-2  # above this gap, primal and dual steps may differ in length
+    stiffness: float = 1e-11  # see `linearise`
     patience: int = 120  # iterations
 
 
@@ -45,11 +47,13 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
     products = float(slots * size)
     for value in model.live.flat:
         products += value
-    start(model, units, local, offload, server, how.start, point)
+    # Stores grow with the horizon, and the start must be large enough to hold them.
+    start(model, units, local, offload, server, how.start * max(slots / 10, 1.0), point)
 
-    least, improved, iteration = np.inf, 0, 0
+    least, improved, iteration, objective = np.inf, 0, 0, 0.0
     for iteration in range(how.patience):
-        objective, slack, unmet, mispriced, short = linearise(model, point, at, work[0])
+        stiffness = how.stiffness * min(objective / (slots * users), 1.0)
+        objective, slack, unmet, mispriced, short = linearise(model, point, at, work[0], stiffness)
         error = (slack + unmet + mispriced + short) / objective
         if not error < np.inf or (least < 1e-4 and iteration > improved + _STALL):
             break
@@ -71,17 +75,17 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
             else:
                 tridiagonal.solve(at, blocks, move.y)
             direction.respond(model, point, at, move, work)
-            fraction = how.fraction if correcting else 1.0
+            fraction = max(how.fraction, min(how.last_fraction, 1 - error)) if correcting else 1.0
             primal, dual = step.to_boundary(
-                model, point, at, move, 1 / fraction, 0.02 if correcting else 0.1, work[0]
+                model, point, at, move, 1 / fraction, 0.4 * (1 - fraction) if correcting else 0.1, work[0]
             )
             primal = step.within_trust(model, point, at, move, fraction * primal, slack / products, _GROWTH)
             dual *= fraction
-            if not how.split:
+            if error < how.split:
                 primal = dual = min(primal, dual)
             if not correcting:
                 ratio = min(step.complementarity_after(point, move, primal, dual) / slack, 1.0)
-                target = max(max(ratio**3, how.centring) * slack, how.floor * (unmet + mispriced))
+                target = max(max(ratio**3, how.centring) * slack, min(how.floor * (unmet + mispriced), slack))
                 # Below the tolerance there is nothing to gain, and centring there clears the last residuals.
                 target = max(target, 0.3 * how.tolerance * objective) / products
                 bend, curve = how.bend, how.bend * min(primal, dual)

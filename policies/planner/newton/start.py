@@ -38,19 +38,19 @@ def start(
             )
             backlog = max(backlog - model.constant[i, users + k] - computed - offloaded, 0.0)
             x[i, k] = computed + min(margin, 0.5 * (mu / (price * model.local_cost[k])) ** (1 / 3))
-            x[i, users + k] = offloaded + min(margin, 0.3 / model.exponent[k])
+            x[i, users + k] = offloaded + min(margin, 0.3 / model.exponent[k], model.upper[i, 2 * users] / users)
             if model.live[i, users + k]:
                 affordable = math.log1p(math.exp(min(math.log(mu / price) - model.log_noise[i, k], 50.0)))
                 x[i, users + k] = min(x[i, users + k], offloaded + affordable / model.exponent[k])
             x[i, stores + users + k] = backlog + margin
             x[i, stores + k] = x[i, spills + k] = mu / price
             y[i, k] = price * model.live_rows[i, k]
-            y[i, users + k] = 0.0
         sent += margin
     for i in range(slots):
         j = i + 1 - units.lead
         served = server[j] / units.bits if j < len(server) else 0.0
-        x[i, 2 * users] = x[i, stores + 2 * users] = served + max(sent, 0.1 / slots)
+        x[i, 2 * users] = served + min(max(sent, 0.1 / slots), model.upper[i, 2 * users])
+        x[i, stores + 2 * users] = x[i, 2 * users]
 
     for i in range(slots):
         beam = mu
