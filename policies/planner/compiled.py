@@ -42,6 +42,12 @@ def kernel(function: Function) -> Function:
     )
 
 
+def inlined(function: Function) -> Function:
+    """A kernel so short that calling it would cost more than its work."""
+    options = {"no_cpython_wrapper": True, "_nrt": False, "fastmath": _FAST_MATH, "forceinline": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
 class _Announcer(event.Listener):
     """Explains the pause, once."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from policies.planner.admissible import admissible
 from policies.planner.compiled import entry, kernel
 from policies.planner.problem import Problem
+from policies.planner.repair import mend_bits
 from policies.planner.solution import Candidate, Prices
 from policies.planner.solve import solve_problem
 from policies.planner.waterfilling import selfish_schedule
@@ -70,7 +71,12 @@ def _plans(p: Problem, local: Floats, offload: Floats) -> Iterator[Plan]:
     """
     total = p.arrivals.sum(axis=0)
     priced = np.abs((local + offload).sum(axis=0) - total) < 1e-4 * total
-    local, offload = local * priced, offload * priced
+    # The bits are only nearly right. Scaled up to meet the deadline, and then cut to what has arrived, they
+    # are mended where the price is level, and not in the dearer last slot.
+    due, done = (np.cumsum(bits[::-1], axis=0) for bits in (p.arrivals, local + offload))
+    scale = priced * np.divide(due, done, out=np.ones(due.shape), where=done > 0).max(axis=0)
+    local, offload = local * scale, offload * scale
+    mend_bits(p.changed(arrivals=p.arrivals * priced), local, offload, np.zeros(len(local)))
     rest = p.changed(arrivals=p.arrivals * ~priced, demand=_spent(p, local, offload))._replace(server_backlog=0.0)
     for problem in (rest.changed(max_offload=0), rest):
         try:

@@ -1,28 +1,32 @@
-"""Symmetric elimination on real matrices, of which only the upper triangle is read."""
+"""Symmetric elimination on real matrices, of which only the upper triangle is read. Rows are padded."""
 
 import numpy as np
 
-from policies.planner.compiled import kernel
+from policies.planner.compiled import inlined, kernel
+from policies.planner.newton.lanes import LANES, less_product, load, spread, store
 from simulator.arrays import Floats
 
 
-@kernel
+@inlined
 def subtract_rows(
     target: Floats, rows: Floats, weights: Floats, first: int, stop: int, left: int, right: int
 ) -> None:
-    """target[left:right] −= Σ weights[p]·rows[p, left:right] for first ≤ p < stop."""
-    low, high = np.uint64(left), np.uint64(right)  # unsigned indices let the loops be vectorised
-    p = first
-    while p + 4 <= stop:
-        w0, w1, w2, w3 = weights[p], weights[p + 1], weights[p + 2], weights[p + 3]
-        r0, r1, r2, r3 = rows[p], rows[p + 1], rows[p + 2], rows[p + 3]
-        for j in range(low, high):
-            target[j] -= w0 * r0[j] + w1 * r1[j] + w2 * r2[j] + w3 * r3[j]
-        p += 4
-    for q in range(p, stop):
-        w0, r0 = weights[q], rows[q]
-        for j in range(low, high):
-            target[j] -= w0 * r0[j]
+    """target −= Σ weights[p]·rows[p] for first ≤ p < stop, in the whole lanes that cover left:right."""
+    at = left & -LANES
+    while at + LANES < right:
+        low, high = load(target, at), load(target, at + LANES)
+        for p in range(np.uint64(first), np.uint64(stop)):
+            weight = spread(weights[p])
+            low = less_product(low, weight, load(rows[p], at))
+            high = less_product(high, weight, load(rows[p], at + LANES))
+        store(target, at, low)
+        store(target, at + LANES, high)
+        at += 2 * LANES
+    if at < right:
+        low = load(target, at)
+        for p in range(np.uint64(first), np.uint64(stop)):
+            low = less_product(low, spread(weights[p]), load(rows[p], at))
+        store(target, at, low)
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 
 from policies.planner.compiled import kernel, part
 from policies.planner.newton import dense
+from policies.planner.newton.lanes import padded
 from policies.planner.newton.layout import Linearised, Model, Point
 from simulator.arrays import Complexes, Floats
 
@@ -36,15 +37,15 @@ def new_coupling(slots: int, users: int, size: int, rows: int) -> Coupling:
     rank = size * size
     total = slots * (rank + rows - 2 * users)
     return Coupling(
-        np.zeros((slots, rank, users + 1)),
+        np.zeros((slots, rank, padded(users + 1))),
         np.zeros((slots, 3, users)),
-        np.zeros((total, total)),
+        np.zeros((total, padded(total))),
         np.zeros(total),
         np.zeros((2, total)),
         np.zeros((slots, 2 * users)),
         np.zeros((slots, 2 * users)),
         np.zeros(users),
-        np.zeros((rank, rank)),
+        np.zeros((rank, padded(rank))),
         np.zeros((3, rank)),
     )
 

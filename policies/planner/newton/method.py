@@ -16,12 +16,14 @@ from simulator.arrays import Floats
 class Strategy(NamedTuple):
     """How boldly to go."""
 
-    tolerance: float = 5e-9  # on the estimated gap
+    tolerance: float = 1e-8  # on the estimated gap
     start: float = 1.0  # the first barrier weight for ten slots, in the units of the scaled problem
     fraction: float = 0.95  # of the way to the boundary
-    last_fraction: float = 0.99  # the same, near the end
+    price_fraction: float = 0.8  # less for the prices: a Z too near its boundary jams its slot's beams
+    last_fraction: float = 0.99  # both grow to this near the end
     floor: float = 0.2  # the barrier's target stays above this share of the residuals
     centring: float = 0.0  # and above this share of the present barrier weight
+    most_centring: float = 0.25  # but is not raised above this share because a predictor was cut short
     bend: float = 1.0  # the weight of the predictor's second-order terms
     split: float = 1e-2  # above this gap, primal and dual steps may differ in length
     stiffness: float = 1e-11  # see `linearise`
@@ -38,7 +40,7 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
     """From a guess at the bits to (plan, prices, iterations) in SI units; as good as it got, and unproven."""
     units = scaling.choose_units(p, local, offload, server)
     model = scaling.scaled_model(p, units)
-    point, move, best, at = new_point(model), new_point(model), new_point(model), new_linearised(model)
+    point, move, other, at = new_point(model), new_point(model), new_point(model), new_linearised(model)
     slots, users, size = model.channels.shape
     rows = point.y.shape[1]
     blocks = tridiagonal.new_blocks(0 if by_user else slots, 0 if by_user else rows)
@@ -50,7 +52,7 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
     # Stores grow with the horizon, and the start must be large enough to hold them.
     start(model, units, local, offload, server, how.start * max(slots / 10, 1.0), point)
 
-    least, improved, iteration, objective = np.inf, 0, 0, 0.0
+    best, least, improved, iteration, objective = point, np.inf, 0, 0, 0.0
     for iteration in range(how.patience):
         stiffness = how.stiffness * min(objective / (slots * users), 1.0)
         objective, slack, unmet, mispriced, short = linearise(model, point, at, work[0], stiffness)
@@ -58,8 +60,7 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
         if not error < np.inf or (least < 1e-4 and iteration > improved + _STALL):
             break
         if error < least or least > 1e-4:
-            least, improved = error, iteration
-            step.advance(point, move, 0.0, 0.0, best)
+            best, least, improved = point, error, iteration
         if error < how.tolerance or error > _RUNAWAY:
             break
 
@@ -67,6 +68,8 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
             low_rank.factorise(model, point, at, coupling)
         else:
             tridiagonal.factorise(model, point, at, blocks)
+        fraction = max(how.fraction, min(how.last_fraction, 1 - error))
+        price_fraction = max(how.price_fraction, min(fraction, 1 - 100 * error))
         target = bend = curve = primal = dual = 0.0
         for correcting in (False, True):
             direction.aim(model, point, at, target, bend, curve, move, work)
@@ -75,19 +78,19 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
             else:
                 tridiagonal.solve(at, blocks, move.y)
             direction.respond(model, point, at, move, work)
-            fraction = max(how.fraction, min(how.last_fraction, 1 - error)) if correcting else 1.0
-            primal, dual = step.to_boundary(
-                model, point, at, move, 1 / fraction, 0.4 * (1 - fraction) if correcting else 0.1, work[0]
-            )
-            primal = step.within_trust(model, point, at, move, fraction * primal, slack / products, _GROWTH)
-            dual *= fraction
+            primal = step.primal_step(point, at, move, fraction if correcting else 1.0, work[0])
+            primal = step.within_trust(model, point, at, move, primal, slack / products, _GROWTH)
+            dual = step.dual_step(model, point, move, price_fraction if correcting else 1.0, work[0])
             if error < how.split:
                 primal = dual = min(primal, dual)
             if not correcting:
                 ratio = min(step.complementarity_after(point, move, primal, dual) / slack, 1.0)
-                target = max(max(ratio**3, how.centring) * slack, min(how.floor * (unmet + mispriced), slack))
+                target = max(max(min(ratio**3, how.most_centring), how.centring) * slack, min(how.floor * (unmet + mispriced), slack))
                 # Below the tolerance there is nothing to gain, and centring there clears the last residuals.
-                target = max(target, 0.3 * how.tolerance * objective) / products
+                target = max(target, 0.1 * how.tolerance * objective) / products
                 bend, curve = how.bend, how.bend * min(primal, dual)
-        step.advance(point, move, primal, dual, point)
+        before = point
+        if improved == iteration:  # the best iterate must not be written over
+            point, other = other, point
+        step.advance(before, move, primal, dual, 1 - fraction, point)
     return scaling.unscaled_plan(p, units, best), scaling.unscaled_prices(p, units, model, best.y), iteration

@@ -4,27 +4,39 @@ import math
 
 from policies.planner.compiled import kernel
 from policies.planner.newton import hermitian
-from policies.planner.newton.layout import Linearised, Model, Point
+from policies.planner.newton.layout import Linearised, Model, Point, offsets
 from simulator.arrays import Complexes
 
 
 @kernel
-def to_boundary(
-    model: Model, point: Point, at: Linearised, move: Point, most: float, precision: float, work: Complexes
-) -> tuple[float, float]:
-    """The longest primal and dual steps, up to `most`, that stay inside every cone."""
+def primal_step(point: Point, at: Linearised, move: Point, fraction: float, work: Complexes) -> float:
+    """`fraction` of the way to the nearest bound, and at most 1."""
     slots, width = point.x.shape
-    shrink, dual = 1 / most, most
+    shrink = fraction
     for i in range(slots):
         for j in range(width):
             shrink = max(shrink, -move.x[i, j] * at.inverse_x[i, j])
-            if point.z[i, j] + dual * move.z[i, j] < 0:
-                dual = -point.z[i, j] / move.z[i, j]
-    primal = 1 / shrink
-    for i in range(slots):
-        primal = hermitian.longest_step(point.Q[i], move.Q[i], primal, precision, work)
-        dual = hermitian.longest_step(point.Z[i], move.Z[i], dual, precision, work)
-    return primal, dual
+    return _within_cones(point.Q, move.Q, 1 / shrink, fraction, work)
+
+
+@kernel
+def dual_step(model: Model, point: Point, move: Point, fraction: float, work: Complexes) -> float:
+    """The same for the prices. The other multipliers hold nobody back: `advance` stops each on its own."""
+    _, spills, limits = offsets(model.channels.shape[1])
+    step = 1 / fraction
+    for i in range(len(point.z)):
+        for j in range(spills, limits):
+            if point.z[i, j] + step * move.z[i, j] < 0:
+                step = -point.z[i, j] / move.z[i, j]
+    return _within_cones(point.Z, move.Z, step, fraction, work)
+
+
+@kernel
+def _within_cones(matrices: Complexes, changes: Complexes, step: float, fraction: float, work: Complexes) -> float:
+    precision = 0.4 * (1 - fraction) if fraction < 1 else 0.1
+    for i in range(len(matrices)):
+        step = hermitian.longest_step(matrices[i], changes[i], step, precision, work)
+    return fraction * step
 
 
 @kernel
@@ -52,7 +64,7 @@ def complementarity_after(point: Point, move: Point, primal: float, dual: float)
     total = 0.0
     for i in range(slots):
         for j in range(point.x.shape[1]):
-            total += (point.x[i, j] + primal * move.x[i, j]) * (point.z[i, j] + dual * move.z[i, j])
+            total += (point.x[i, j] + primal * move.x[i, j]) * max(point.z[i, j] + dual * move.z[i, j], 0.0)
         for r in range(size):
             for s in range(size):
                 Q, dQ, Z, dZ = point.Q[i, r, s], move.Q[i, r, s], point.Z[i, r, s], move.Z[i, r, s]
@@ -62,13 +74,13 @@ def complementarity_after(point: Point, move: Point, primal: float, dual: float)
 
 
 @kernel
-def advance(point: Point, move: Point, primal: float, dual: float, out: Point) -> None:
-    """Z is left to `linearise`, which makes it from the prices."""
+def advance(point: Point, move: Point, primal: float, dual: float, kept: float, out: Point) -> None:
+    """Each multiplier keeps at least the share `kept`. Z is left to `linearise`, which makes it from the prices."""
     slots, size, _ = point.Q.shape
     for i in range(slots):
         for j in range(point.x.shape[1]):
             out.x[i, j] = point.x[i, j] + primal * move.x[i, j]
-            out.z[i, j] = point.z[i, j] + dual * move.z[i, j]
+            out.z[i, j] = max(point.z[i, j] + dual * move.z[i, j], kept * point.z[i, j])
         for r in range(point.y.shape[1]):
             out.y[i, r] = point.y[i, r] + dual * move.y[i, r]
         for r in range(size):

@@ -4,23 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import kernel, part
+from policies.planner.compiled import inlined, kernel, part
 from policies.planner.newton import dense, hermitian
+from policies.planner.newton.lanes import LANES, less_product, load, padded, spread, store, total
 from policies.planner.newton.layout import Linearised, Model, Point
 from simulator.arrays import Floats
 
 
 class Blocks(NamedTuple):
-    factors: Floats  # [N,rows,rows]
-    inverse_pivots: Floats  # [N,rows]
-    triangle: Floats  # [rows,rows] scratch
+    """Each slot's block, less what the slots before it take, is S = L·D·Lᵀ. Rows are padded."""
+
+    inverses: Floats  # [N,rows,rows] L⁻¹
+    inverse_pivots: Floats  # [N,rows] D⁻¹
+    block: Floats  # [rows,rows] scratch
     vectors: Floats  # [2,rows] scratch
 
 
 @part
 def new_blocks(slots: int, rows: int) -> Blocks:
+    width = padded(rows)
     return Blocks(
-        np.zeros((slots, rows, rows)), np.zeros((slots, rows)), np.zeros((rows, rows)), np.zeros((2, rows))
+        np.zeros((slots, rows, width)), np.zeros((slots, rows)), np.zeros((rows, width)), np.zeros((2, width))
     )
 
 
@@ -28,16 +32,28 @@ def new_blocks(slots: int, rows: int) -> Blocks:
 def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> None:
     slots, users, size = model.channels.shape
     rows, server = at.diagonal.shape[1], 2 * users
-    weights, line, triangle = blocks.vectors[0], blocks.vectors[1], blocks.triangle
+    weights, block, zeros = blocks.vectors[0], blocks.block, spread(0.0)
     for i in range(slots):
-        block, h, Qh, Zh = blocks.factors[i], model.channels[i], at.Qh[i], at.Zinv_h[i]
+        h, Qh, Zh = model.channels[i], at.Qh[i], at.Zinv_h[i]
         for r in range(rows):
-            for s in range(rows):
-                block[r, s] = 0.0
-            block[r, r] = at.diagonal[i, r]
+            for s in range(0, rows, LANES):
+                store(block[r], s, zeros)
+        if i:  # the stores tie this slot to the one before: subtract C·S⁻¹·C
+            inverse, pivots, carry = blocks.inverses[i - 1], blocks.inverse_pivots[i - 1], at.give[i - 1, server + 1 :]
+            for r in range(server + 1):
+                for p in range(np.uint64(r), np.uint64(rows)):
+                    weights[p] = inverse[p, r] * pivots[p] * carry[r]
+                dense.subtract_rows(block[r], inverse, weights, r, rows, 0, r + 1)
+                for s in range(r + 1):
+                    block[s, r] = block[r, s] * carry[s]
+                for s in range(r + 1, min(padded(r + 1), rows)):
+                    block[r, s] = 0.0
+        for r in range(rows):
+            block[r, r] += at.diagonal[i, r]
         for k in range(users):
-            block[k, users + k] = at.pair[i, k]
-            block[k, server], block[users + k, server] = at.to_server[i, k], at.to_server[i, users + k]
+            block[k, users + k] += at.pair[i, k]
+            block[k, server] += at.to_server[i, k]
+            block[users + k, server] += at.to_server[i, users + k]
             for other in range(k, users):  # the beams: Re[(hᴴQh)∘conj(hᴴZ⁻¹h)]
                 through_Q, through_Z = 0j, 0j
                 for m in range(size):
@@ -49,42 +65,47 @@ def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> Non
         if rows > server + 1:
             block[server + 1, server + 1] += hermitian.real_inner(point.Q[i], at.Zinv[i])
 
-        if i:  # the stores tie this slot to the one before: subtract C·S⁻¹·C
-            before, inverse, carry = (
-                blocks.factors[i - 1],
-                blocks.inverse_pivots[i - 1],
-                at.give[i - 1, server + 1 :],
-            )
-            for j in range(rows):  # triangle = L⁻¹·C
-                for p in range(j):
-                    weights[p] = before[p, j] * inverse[p]
-                    triangle[j, p] = 0.0
-                triangle[j, j] = carry[j] if j <= server else 0.0
-                for p in range(0, j, 16):
-                    dense.subtract_rows(triangle[j], triangle, weights, p, min(p + 16, j), 0, min(p + 16, j))
-            for r in range(server + 1):
-                for p in range(r, rows):
-                    weights[p] = triangle[p, r] * inverse[p]
-                for s in range(r + 1):
-                    line[s] = 0.0
-                dense.subtract_rows(line, triangle, weights, r, rows, 0, r + 1)
-                for s in range(r + 1):
-                    block[s, r] += line[s]
-        dense.factorise(block, blocks.inverse_pivots[i], rows, weights)
+        inverse, pivots = blocks.inverses[i], blocks.inverse_pivots[i]
+        dense.factorise(block, pivots, rows, weights)
+        for r in range(rows):
+            for p in range(r):
+                weights[p] = block[p, r] * pivots[p]
+            for s in range(0, r + 1, LANES):
+                store(inverse[r], s, zeros)
+            for s in range(0, r, 2 * LANES):
+                dense.subtract_rows(inverse[r], inverse, weights, s, r, s, min(s + 2 * LANES, r))
+            inverse[r, r] = 1.0
 
 
 @kernel
 def solve(at: Linearised, blocks: Blocks, y: Floats) -> None:
     """In place."""
     slots, rows = y.shape
-    stores, line = at.to_server.shape[1] + 1, blocks.vectors[0]
+    stores, line = at.to_server.shape[1] + 1, blocks.vectors[1]
     for i in range(slots - 1):
-        for r in range(rows):
-            line[r] = y[i, r]
-        dense.solve(blocks.factors[i], blocks.inverse_pivots[i], line)
+        _solve_block(blocks, i, y[i])
         for r in range(stores):
             y[i + 1, r] += at.give[i, stores + r] * line[r]
     for i in range(slots - 1, -1, -1):
         for r in range(stores if i < slots - 1 else 0):
             y[i, r] += at.give[i, stores + r] * y[i + 1, r]
-        dense.solve(blocks.factors[i], blocks.inverse_pivots[i], y[i])
+        _solve_block(blocks, i, y[i])
+        for r in range(rows):
+            y[i, r] = line[r]
+
+
+@inlined
+def _solve_block(blocks: Blocks, slot: int, vector: Floats) -> None:
+    """S⁻¹·vector, into the second scratch vector."""
+    inverse, weights, line = blocks.inverses[slot], blocks.vectors[0], blocks.vectors[1]
+    rows = len(vector)
+    for r in range(rows):
+        line[r] = vector[r]
+    for r in range(rows):
+        sums = spread(0.0)
+        for s in range(0, r + 1, LANES):
+            sums = less_product(sums, load(inverse[r], s), load(line, s))
+        weights[r] = total(sums) * blocks.inverse_pivots[slot, r]
+    for s in range(0, rows, LANES):
+        store(line, s, spread(0.0))
+        dense.subtract_rows(line, inverse, weights, s, rows, s, s + 1)
