@@ -54,5 +54,7 @@ def with_random_limits(system: System, trace: Trace, seed: int) -> System:
         if rng.random() < 0.5 and np.any(value):
             limits[key] = value
     if "initial_charge" in limits:
-        limits["initial_charge"] = np.minimum(limits["initial_charge"], limits.get("battery_capacity", np.inf))
+        limits["initial_charge"] = np.minimum(
+            limits["initial_charge"], limits.get("battery_capacity", np.inf)
+        )
     return replace(system, **limits)

@@ -16,7 +16,9 @@ def admissible(problem: Problem, prices: Prices) -> Prices:
     power = np.maximum(prices.power, 0.0) * (problem.max_power < np.inf)
     beams = problem.downlink * np.sqrt(energy * problem.efficiency)[:, :, None]
     largest = np.linalg.norm(beams, ord=2, axis=(1, 2)) ** 2
-    energy = np.where(powered, energy / np.maximum(largest * (1 + 1e-12) / (1 + power), 1.0)[:, None], _PROHIBITIVE)
+    energy = np.where(
+        powered, energy / np.maximum(largest * (1 + 1e-12) / (1 + power), 1.0)[:, None], _PROHIBITIVE
+    )
     energy = np.where(problem.capacity == np.inf, np.minimum.accumulate(energy), energy)
 
     # Before a queue has had any bits its price is arbitrary, and zero gives the best bound.

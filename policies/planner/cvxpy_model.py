@@ -25,7 +25,9 @@ try:
     import cvxpy as cp
     from scipy import sparse
 except ImportError:
-    raise InputError('The cvxpy solver is an extra. In wptmec\'s folder, run: pip install ".[cvxpy]"') from None
+    raise InputError(
+        'The cvxpy solver is an extra. In wptmec\'s folder, run: pip install ".[cvxpy]"'
+    ) from None
 
 MAX_NONZEROS = 2e7  # in Clarabel's own matrix, which takes some 200 bytes for each
 _CAREFUL = {"max_step_fraction": 0.8, "tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
@@ -158,7 +160,12 @@ class Model:
             warnings.simplefilter("ignore")  # the status is reported with the solution
             try:
                 self.program.solve(
-                    cp.CLARABEL, canon_backend="COO", warm_start=False, max_threads=1, accept_unknown=True, **settings
+                    cp.CLARABEL,
+                    canon_backend="COO",
+                    warm_start=False,
+                    max_threads=1,
+                    accept_unknown=True,
+                    **settings,
                 )
             except cp.SolverError:
                 return "Clarabel stopped with a numerical error."
@@ -166,7 +173,9 @@ class Model:
 
     def candidate(self) -> Candidate:
         p = self.problem
-        values, vectors = np.linalg.eigh(np.tensordot(self.beams.value.reshape(self.slots, -1), self.basis, 1))
+        values, vectors = np.linalg.eigh(
+            np.tensordot(self.beams.value.reshape(self.slots, -1), self.basis, 1)
+        )
         watts = np.maximum(values, 0) * (self.joules / p.slot_duration)
         covariance = (vectors * watts[:, None]) @ vectors.conj().transpose(0, 2, 1)
         server = np.zeros(self.slots) if self.server is None else self.server.value * self.server_bits

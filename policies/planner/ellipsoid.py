@@ -60,7 +60,11 @@ def _price_ceilings(p: Problem, guess: tuple[Floats, Floats, Floats]) -> Floats:
 
 
 def _spent(p: Problem, local: Floats, offload: Floats) -> Floats:
-    return p.demand + p.local_cost * local**3 + np.where(offload > 0, p.noise_energy, 0) * np.expm1(p.exponent * offload)
+    return (
+        p.demand
+        + p.local_cost * local**3
+        + np.where(offload > 0, p.noise_energy, 0) * np.expm1(p.exponent * offload)
+    )
 
 
 def _plans(p: Problem, local: Floats, offload: Floats) -> Iterator[Plan]:
@@ -77,7 +81,9 @@ def _plans(p: Problem, local: Floats, offload: Floats) -> Iterator[Plan]:
     scale = priced * np.divide(due, done, out=np.ones(due.shape), where=done > 0).max(axis=0)
     local, offload = local * scale, offload * scale
     mend_bits(p.changed(arrivals=p.arrivals * priced), local, offload, np.zeros(len(local)))
-    rest = p.changed(arrivals=p.arrivals * ~priced, demand=_spent(p, local, offload))._replace(server_backlog=0.0)
+    rest = p.changed(arrivals=p.arrivals * ~priced, demand=_spent(p, local, offload))._replace(
+        server_backlog=0.0
+    )
     for problem in (rest.changed(max_offload=0), rest):
         try:
             plan = solve_problem(problem, explain=False, prove=False).plan
@@ -118,7 +124,9 @@ def _maximise(p: Problem, ceilings: Floats) -> tuple[Floats, Floats, Floats, int
 
 
 @kernel
-def _shrink(shape: Floats, centre: Floats, normal: Floats, depth: float, axis: Floats, shift: Floats) -> float:
+def _shrink(
+    shape: Floats, centre: Floats, normal: Floats, depth: float, axis: Floats, shift: Floats
+) -> float:
     """Keeps the part where normal·(x − centre) ≥ depth, and returns the half-width along the normal."""
     n = len(centre)
     for s in range(n):

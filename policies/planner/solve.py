@@ -125,7 +125,9 @@ def _candidates(problem: Problem, guess: tuple[Floats, Floats, Floats], solver: 
     for candidate in import_module(f"{__package__}.{_BACKENDS[solver]}").candidates(problem, guess):
         if basis is not None:
             with np.errstate(all="ignore"):
-                candidate.plan.covariance = basis @ candidate.plan.covariance @ basis.conj().transpose(0, 2, 1)
+                candidate.plan.covariance = (
+                    basis @ candidate.plan.covariance @ basis.conj().transpose(0, 2, 1)
+                )
         yield candidate
         if problem.charge.any():
             silent = candidate.plan.copy()

@@ -11,7 +11,9 @@ from simulator.arrays import Complexes
 
 
 @kernel
-def linearise(model: Model, point: Point, at: Linearised, work: Complexes, stiffness: float) -> tuple[float, ...]:
+def linearise(
+    model: Model, point: Point, at: Linearised, work: Complexes, stiffness: float
+) -> tuple[float, ...]:
     """Fills `at`, and returns the objective and four parts of the gap, all in joules at the AP.
 
     They are the complementarity, the rows' residuals at their prices, the variables' mispricing, and the

@@ -85,7 +85,10 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
                 primal = dual = min(primal, dual)
             if not correcting:
                 ratio = min(step.complementarity_after(point, move, primal, dual) / slack, 1.0)
-                target = max(max(min(ratio**3, how.most_centring), how.centring) * slack, min(how.floor * (unmet + mispriced), slack))
+                target = max(
+                    max(min(ratio**3, how.most_centring), how.centring) * slack,
+                    min(how.floor * (unmet + mispriced), slack),
+                )
                 # Below the tolerance there is nothing to gain, and centring there clears the last residuals.
                 target = max(target, 0.1 * how.tolerance * objective) / products
                 bend, curve = how.bend, how.bend * min(primal, dual)

@@ -38,7 +38,9 @@ def start(
             )
             backlog = max(backlog - model.constant[i, users + k] - computed - offloaded, 0.0)
             x[i, k] = computed + min(margin, 0.5 * (mu / (price * model.local_cost[k])) ** (1 / 3))
-            x[i, users + k] = offloaded + min(margin, 0.3 / model.exponent[k], model.upper[i, 2 * users] / users)
+            x[i, users + k] = offloaded + min(
+                margin, 0.3 / model.exponent[k], model.upper[i, 2 * users] / users
+            )
             if model.live[i, users + k]:
                 affordable = math.log1p(math.exp(min(math.log(mu / price) - model.log_noise[i, k], 50.0)))
                 x[i, users + k] = min(x[i, users + k], offloaded + affordable / model.exponent[k])

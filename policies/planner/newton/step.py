@@ -32,7 +32,9 @@ def dual_step(model: Model, point: Point, move: Point, fraction: float, work: Co
 
 
 @kernel
-def _within_cones(matrices: Complexes, changes: Complexes, step: float, fraction: float, work: Complexes) -> float:
+def _within_cones(
+    matrices: Complexes, changes: Complexes, step: float, fraction: float, work: Complexes
+) -> float:
     precision = 0.4 * (1 - fraction) if fraction < 1 else 0.1
     for i in range(len(matrices)):
         step = hermitian.longest_step(matrices[i], changes[i], step, precision, work)

@@ -39,7 +39,11 @@ def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> Non
             for s in range(0, rows, LANES):
                 store(block[r], s, zeros)
         if i:  # the stores tie this slot to the one before: subtract C·S⁻¹·C
-            inverse, pivots, carry = blocks.inverses[i - 1], blocks.inverse_pivots[i - 1], at.give[i - 1, server + 1 :]
+            inverse, pivots, carry = (
+                blocks.inverses[i - 1],
+                blocks.inverse_pivots[i - 1],
+                at.give[i - 1, server + 1 :],
+            )
             for r in range(server + 1):
                 for p in range(np.uint64(r), np.uint64(rows)):
                     weights[p] = inverse[p, r] * pivots[p] * carry[r]
