@@ -42,9 +42,8 @@ def main() -> int:
         print(f"{policy}: {dict(endings[policy])}")
         if proofs[policy]:
             gaps, iterations = np.transpose(proofs[policy])
-            print(
-                f"  gap: median {np.median(gaps):.1e}, worst {gaps.max():.1e}, above 1e-8: {(gaps > 1e-8).sum()}"
-            )
+            above = (gaps > 1e-8).sum()
+            print(f"  gap: median {np.median(gaps):.1e}, worst {gaps.max():.1e}, above 1e-8: {above}")
             print(f"  iterations: median {np.median(iterations):.0f}, most {iterations.max():.0f}")
     return int(any(counts["failed"] or counts["violated"] for counts in endings.values()))
 

@@ -12,7 +12,6 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No assumption that values are finite: absent limits are infinite.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 
 # Numba's cache notices a change to a function's own file, but not to those of the functions it calls.
@@ -21,31 +20,33 @@ _COMPILED = [source for source in _SOURCES if b"planner.compiled import" in sour
 _VERSION = hashlib.sha256(b"".join(_COMPILED)).hexdigest()[:10]
 
 
+def _jit(function: Function, **options: Any) -> Function:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
 def entry(function: Function) -> Function:
     """Compiled, callable from Python, and cached on disk."""
     function.__qualname__ += f"_{_VERSION}"
     try:
-        return cast(Function, numba.njit(cache=True, _nrt=True, **_OPTIONS)(function))
+        return _jit(function, cache=True, _nrt=True)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Function, numba.njit(_nrt=True, **_OPTIONS)(function))
+        return _jit(function, _nrt=True)
 
 
 def part(function: Function) -> Function:
     """Compiled for use by other compiled code. It may allocate."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+    return _jit(function, no_cpython_wrapper=True, _nrt=True)
 
 
 def kernel(function: Function) -> Function:
     """As `part`, but it allocates nothing, so it is free of reference counting; and it may reorder sums."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH, **_OPTIONS)(function)
-    )
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH)
 
 
 def inlined(function: Function) -> Function:
     """A kernel so short that calling it would cost more than its work."""
-    options = {"no_cpython_wrapper": True, "_nrt": False, "fastmath": _FAST_MATH, "forceinline": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH, forceinline=True)
 
 
 class _Announcer(event.Listener):

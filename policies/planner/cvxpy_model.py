@@ -17,7 +17,7 @@ import numpy as np
 from policies.planner.admissible import admissible
 from policies.planner.problem import Problem
 from policies.planner.solution import Candidate, Prices
-from simulator.arrays import Complexes, Floats
+from simulator.arrays import Floats
 from simulator.errors import InputError, SolverError
 from simulator.plan import Plan
 
@@ -84,7 +84,7 @@ class Model:
         if p.max_power < np.inf:
             self.power_rows = transmitted <= p.max_power * p.slot_duration / self.joules
             self.constraints.append(self.power_rows)
-        self.program = cp.Problem(cp.Minimize(objective), self.constraints)
+        self.program: Any = cp.Problem(cp.Minimize(objective), self.constraints)
 
     def _choose_units(self, local: Floats, offload: Floats, server: Floats) -> None:
         p = self.problem
@@ -101,7 +101,7 @@ class Model:
         self.server_bits = max(server.mean(), 0.01 * self.bits.sum())
 
     def _add_users(self) -> tuple[Any, Any, Any]:
-        """The joules spent and the bits done by each user in each slot, and the bits that reach the server."""
+        """The joules spent and the bits done by each user in each slot, and the bits sent to the server."""
         p, ones = self.problem, np.ones((self.slots, self.users))
         # Where a first offloaded bit costs more than the dearest local one could, the radio stays off.
         dearest = np.where(p.max_local < np.inf, np.inf, 3 * p.local_cost * p.arrivals.cumsum(axis=0) ** 2)
@@ -130,7 +130,7 @@ class Model:
         """The joules that each user harvests in each slot, and those that the AP sends."""
         p, size = self.problem, self.problem.downlink.shape[2]
         real_basis, self.basis = _bases(size)
-        self.beams = cp.Variable(self.slots * len(self.basis))
+        self.beams: Any = cp.Variable(self.slots * len(self.basis))
         per_slot = sparse.csr_matrix(real_basis.reshape(len(real_basis), -1).T)
         matrices = sparse.kron(sparse.eye(self.slots), per_slot, format="csr") @ self.beams
         self.constraints.append(cp.PSD(cp.reshape(matrices, (self.slots, 2 * size, 2 * size), order="C")))
@@ -214,8 +214,8 @@ class _Bits:
         return bits
 
 
-def _bases(size: int) -> tuple[Floats, Complexes]:
-    """A basis of the real symmetric matrices of twice the size, and the Hermitian matrix that each stands for."""
+def _bases(size: int) -> tuple[Floats, np.ndarray]:
+    """A basis of the real symmetric matrices of twice the size, and each one's Hermitian matrix."""
     rows, columns = np.triu_indices(2 * size)
     real = np.zeros((len(rows), 2 * size, 2 * size))
     real[np.arange(len(rows)), rows, columns] = real[np.arange(len(rows)), columns, rows] = 1

@@ -40,7 +40,7 @@ def listed(sentences: Sequence[str]) -> str:
 
 def stuck_users(problem: Problem, stuck: np.ndarray, labels: Labels) -> str:
     reasons = []
-    for user in np.flatnonzero(stuck >= 0):
+    for user in np.flatnonzero(stuck >= 0).tolist():
         slot = int(stuck[user])
         if problem.demand[slot, user] > 0 or problem.max_local[slot:, user].any():
             lack = "no energy for it" if problem.downlink[:, user].any() else "never any downlink"
@@ -74,7 +74,7 @@ def energy_shortage(problem: Problem, labels: Labels, peak_power: Callable[[Prob
     low = problem.max_power
     high = peak_power(problem._replace(max_power=math.inf)) if low < math.inf else None
     if high is None:
-        dark = np.flatnonzero(~problem.downlink.any(axis=2).all(axis=0))
+        dark = np.flatnonzero(~problem.downlink.any(axis=2).all(axis=0)).tolist()
         starved = [labels.user(user) for user in dark if peak_power(_alone(problem, user)) is None]
         who = listed(starved) or "the users"
         return (
@@ -87,7 +87,7 @@ def energy_shortage(problem: Problem, labels: Labels, peak_power: Callable[[Prob
         low, high = (middle, high) if found is None else (low, min(found, middle))
     last_digit = 10.0 ** (math.floor(math.log10(high)) - 3)
     return (
-        f"No plan exists: the users cannot harvest enough under max_transmit_power = {problem.max_power:g} W. "
+        f"No plan exists: the users harvest too little under max_transmit_power = {problem.max_power:g} W. "
         f"The least transmit power that would do is {math.ceil(high / last_digit) * last_digit:.4g} W."
     )
 

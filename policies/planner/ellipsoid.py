@@ -28,8 +28,8 @@ def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterat
     count = slots * (2 * users + 1)
     if count > MAX_PRICES:
         raise InputError(
-            f"{slots:,} slots and {users:,} users have {count:,} prices, and the ellipsoid method cannot finish "
-            f"more than {MAX_PRICES}. Use the default solver."
+            f"{slots:,} slots and {users:,} users have {count:,} prices, and the ellipsoid method "
+            f"cannot finish more than {MAX_PRICES}. Use the default solver."
         )
     caps = np.r_[problem.max_local.ravel(), problem.max_offload.ravel(), problem.max_server]
     if min(problem.max_power, problem.capacity.min()) < np.inf or ((caps > 0) & (caps < np.inf)).any():

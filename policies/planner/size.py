@@ -27,8 +27,9 @@ def elimination_orders(slots: int, users: int, antennas: int) -> tuple[bool, ...
         memory, operations = min(costs.values())
         raise InputError(
             f"Planning {slots:,} slots for {users:,} users and {antennas:,} antennas would take "
-            f"{(common_bytes + memory) / 1e9:.3g} GB and {common_operations + operations:.1e} operations a step; "
-            f"the limits are {MAX_BYTES / 1e9:g} GB and {MAX_OPERATIONS:.0e}. Choose a shorter window or fewer users."
+            f"{(common_bytes + memory) / 1e9:.3g} GB and {common_operations + operations:.1e} operations a "
+            f"step; the limits are {MAX_BYTES / 1e9:g} GB and {MAX_OPERATIONS:.0e}. "
+            "Choose a shorter window or fewer users."
         )
     # Slot by slot loses fewer digits, so it goes first unless the other is clearly quicker.
     if 2 * by_user[1] + 1e5 < by_slot[1]:

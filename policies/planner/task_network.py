@@ -25,16 +25,15 @@ def check_task_flow(problem: Problem, labels: Labels, *, explain: bool) -> None:
 
 @entry
 def _overloaded(p: Problem) -> bool:
-    """The quick test, which every solve makes. Queues are unbounded, so a cut is one starting slot a queue."""
+    """The quick test that every solve makes. Queues are unbounded, so a cut is one first slot a queue."""
     slots, users = p.arrivals.shape
     excess = np.zeros(slots + 1)  # by the slot from which the server is inside the cut
     tail, ahead = np.zeros(slots + 1), np.zeros(slots + 1)
     margin = 1 + 1e-11
     for k in range(users):
         for i in range(slots - 1, -1, -1):
-            tail[i] = (
-                tail[i + 1] + p.arrivals[i, k] - margin * p.max_local[i, k]
-            )  # what the CPU leaves from slot i on
+            # What the CPU leaves from slot i on.
+            tail[i] = tail[i + 1] + p.arrivals[i, k] - margin * p.max_local[i, k]
             ahead[i] = max(ahead[i + 1], tail[i])
         excess[0] += ahead[0]
         backlog = 0.0  # before slot i, with the CPU and the radio flat out
@@ -99,5 +98,6 @@ def _user_fault(problem: Problem, labels: Labels, user: int, start: int, server_
         for key, verb, bits in (("user_max_frequency", "compute", computed), ("user_max_power", "send", sent))
         if bits > 0
     ]
-    arrived = f"{labels.user(user)} gets {problem.arrivals[start:, user].sum():.6g} bits in {labels.slots(start, last)}"
+    work = problem.arrivals[start:, user].sum()
+    arrived = f"{labels.user(user)} gets {work:.6g} bits in {labels.slots(start, last)}"
     return f"{arrived}, where {' and '.join(limits)}" if limits else arrived

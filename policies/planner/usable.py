@@ -8,7 +8,7 @@ from simulator.arrays import Floats
 
 
 def restricted(problem: Problem) -> tuple[Problem, np.ndarray]:
-    """The problem with those masks; and for each user, the first slot with work that can never be done, or −1."""
+    """The problem with those masks; and each user's first slot with work that cannot be done, or −1."""
     max_local, max_offload, stuck = _masks(problem)
     max_local.setflags(write=False)
     max_offload.setflags(write=False)

@@ -1,6 +1,7 @@
 """One queue's least-energy schedule: a price per bit that is level over runs of slots and never falls."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -41,8 +42,9 @@ _ARRIVALS, _MAX_LOCAL, _MAX_OFFLOAD, _THRESHOLD, _LOCAL, _OFFLOAD = range(6)
 
 @kernel
 def _fill(table: Floats, cost: float, exponent: float, ends: np.ndarray) -> None:
-    """Level a run of slots; where that runs furthest ahead of the arrivals, the queue must be empty: split."""
-    start, depth = np.int64(0), 1
+    """Level a run of slots, and split it where that is furthest ahead of the arrivals."""
+    start: Any = np.int64(0)  # a literal 0 would have `_level` compiled twice
+    depth = 1
     ends[0] = table.shape[1]
     while depth:
         stop = ends[depth - 1]

@@ -31,7 +31,7 @@ def subtract_rows(
 
 @kernel
 def factorise(matrix: Floats, inverse_pivots: Floats, positives: int, weights: Floats) -> None:
-    """In place, matrix = Uᵀ·diag(inverse_pivots)·U. The first `positives` pivots are positive, the rest negative.
+    """In place, matrix = Uᵀ·diag(inverse_pivots)·U. The pivots after the first `positives` are negative.
 
     A pivot that rounding has swallowed marks a direction that the system does not determine. Its inverse
     is set to zero, so that the solution does not move that way.

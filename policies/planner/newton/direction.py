@@ -78,7 +78,7 @@ def aim(
 @kernel
 def respond(model: Model, point: Point, at: Linearised, move: Point, work: Complexes) -> None:
     """Adds the variables' response to the change of prices in move.y."""
-    slots, users, size = model.channels.shape
+    slots, users, _ = model.channels.shape
     stores, spills, limits = offsets(users)
     rows, width, server = point.y.shape[1], point.x.shape[1], 2 * users
     for i in range(slots):

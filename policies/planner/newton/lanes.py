@@ -29,6 +29,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _LANES = _Lanes("Lanes")
+_instruction: Any = intrinsic  # callers leave out the first parameter, which its annotations do not allow
 
 
 @kernel
@@ -41,7 +42,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(builder.gep(row.data, [arguments[1]]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@_instruction
 def load(typing: Any, row: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -49,7 +50,7 @@ def load(typing: Any, row: Any, at: Any) -> Any:
     return _LANES(row, types.intp), emit
 
 
-@intrinsic
+@_instruction
 def store(typing: Any, row: Any, at: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
@@ -57,7 +58,7 @@ def store(typing: Any, row: Any, at: Any, values: Any) -> Any:
     return types.void(row, types.intp, _LANES), emit
 
 
-@intrinsic
+@_instruction
 def spread(typing: Any, value: Any) -> Any:
     """The value in every lane."""
 
@@ -68,7 +69,7 @@ def spread(typing: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@intrinsic
+@_instruction
 def less_product(typing: Any, start: Any, left: Any, right: Any) -> Any:
     """start − left·right."""
 
@@ -78,7 +79,7 @@ def less_product(typing: Any, start: Any, left: Any, right: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), emit
 
 
-@intrinsic
+@_instruction
 def total(typing: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_VECTOR.element, [_VECTOR.element, _VECTOR])

@@ -173,11 +173,12 @@ def unscaled_prices(
                 ceiling = energy[j, k] if p.capacity[k] == np.inf else np.inf
                 top = max(top, energy[j, k])
         dearest = max(dearest, price)
+        prohibitive = price / (p.local_cost[k] * (1e-12 * units.bits) ** 2)
+        for j in range(slots):
+            prohibitive = max(prohibitive, price / (p.noise_energy[j, k] * p.exponent[k]))
         for j in range(slots):
             if not model.live_rows[j + units.lead, k]:  # no energy is to be had, so it is priced out of use
-                prohibitive = price / (p.local_cost[k] * (1e-12 * units.bits) ** 2)
-                prohibitive += price / (p.noise_energy[j, k] * p.exponent[k])
-                energy[j, k] = min(prohibitive + top + 1, 1e300)
+                energy[j, k] = min(2 * prohibitive + top + 1, 1e300)
     free, price = p.server_cost == 0 and p.max_server == np.inf, 0.0
     for j in range(slots):
         i = j + units.lead

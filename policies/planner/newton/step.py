@@ -45,7 +45,7 @@ def _within_cones(
 def within_trust(
     model: Model, point: Point, at: Linearised, move: Point, step: float, mu: float, most: float
 ) -> float:
-    """Shortens the step so that no radio's bill grows by more than e^most, once it is large enough to matter."""
+    """Shortens the step so that no radio's bill, once it matters, grows by more than e^most."""
     slots, users = model.log_noise.shape
     for i in range(slots):
         for k in range(users):
@@ -77,7 +77,7 @@ def complementarity_after(point: Point, move: Point, primal: float, dual: float)
 
 @kernel
 def advance(point: Point, move: Point, primal: float, dual: float, kept: float, out: Point) -> None:
-    """Each multiplier keeps at least the share `kept`. Z is left to `linearise`, which makes it from the prices."""
+    """Each multiplier keeps at least the share `kept`. `linearise` makes Z from the prices."""
     slots, size, _ = point.Q.shape
     for i in range(slots):
         for j in range(point.x.shape[1]):
