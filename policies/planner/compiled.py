@@ -11,8 +11,9 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No assumption that values are finite: absent limits are infinite.
-_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+# No assumption that values are finite: absent limits are infinite. And no reordering of sums, which would
+# depend on where arrays happen to lie in memory, so that the same solve gave different last digits.
+_FAST_MATH = {"contract", "nsz"}
 
 # Numba's cache notices a change to a function's own file, but not to those of the functions it calls.
 _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
@@ -40,7 +41,7 @@ def part(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """As `part`, but it allocates nothing, so it is free of reference counting; and it may reorder sums."""
+    """As `part`, but it allocates nothing, so it is free of reference counting; and it fuses multiply-adds."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH)
 
 

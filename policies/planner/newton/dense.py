@@ -3,7 +3,7 @@
 import numpy as np
 
 from policies.planner.compiled import inlined, kernel
-from policies.planner.newton.lanes import LANES, less_product, load, spread, store
+from policies.planner.newton.lanes import LANES, less_product, load, spread, store, total
 from simulator.arrays import Floats
 
 
@@ -27,6 +27,17 @@ def subtract_rows(
         for p in range(np.uint64(first), np.uint64(stop)):
             low = less_product(low, spread(weights[p]), load(rows[p], at))
         store(target, at, low)
+
+
+@kernel
+def dot(left: Floats, right: Floats, length: int) -> float:
+    whole, sums = length & -LANES, spread(0.0)
+    for at in range(0, whole, LANES):
+        sums = less_product(sums, load(left, at), load(right, at))
+    product = -total(sums)
+    for j in range(whole, length):
+        product += left[j] * right[j]
+    return product
 
 
 @kernel
@@ -55,7 +66,5 @@ def solve(factors: Floats, inverse_pivots: Floats, vector: Floats) -> None:
         for s in range(np.uint64(j + 1), size):
             vector[s] -= weight * row[s]
     for j in range(len(inverse_pivots) - 1, -1, -1):
-        total, row = vector[j], factors[j]
-        for s in range(np.uint64(j + 1), size):
-            total -= row[s] * vector[s]
-        vector[j] = total * inverse_pivots[j]
+        rest = len(inverse_pivots) - j - 1
+        vector[j] = (vector[j] - dot(factors[j, j + 1 :], vector[j + 1 :], rest)) * inverse_pivots[j]

@@ -1,6 +1,6 @@
 """Eight floats at a time. The blocks' rows are too short for the compiler to vectorise by itself.
 
-Nothing here checks bounds: a row must be `padded`, and `at` a multiple of LANES within it.
+Nothing here checks bounds: LANES floats from `at` on must lie within the row, as `padded` ensures.
 """
 
 from typing import Any

@@ -82,14 +82,14 @@ def factorise(model: Model, point: Point, at: Linearised, c: Coupling) -> None:
             for i in range(slots if through_server else j + 1):
                 for f in range(rank):
                     if through_server:
-                        shared[i * rank + f, first + j * own] += _dot(c.beams[i, f], column[i], users)
+                        shared[i * rank + f, first + j * own] += dense.dot(c.beams[i, f], column[i], users)
                         continue
                     for k in range(users):
                         c.scaled[k] = c.beams[i, f, k] * column[i, k]
                     for g in range(f if i == j else 0, rank):
-                        shared[i * rank + f, j * rank + g] += _dot(c.beams[j, g], c.scaled, users)
+                        shared[i * rank + f, j * rank + g] += dense.dot(c.beams[j, g], c.scaled, users)
                 if through_server and i <= j:
-                    shared[first + i * own, first + j * own] += _dot(at.to_server[i], column[i], server)
+                    shared[first + i * own, first + j * own] += dense.dot(at.to_server[i], column[i], server)
     dense.factorise(shared, c.inverse_pivots, first, c.vectors[0])
 
 
@@ -116,12 +116,12 @@ def solve(at: Linearised, c: Coupling, y: Floats) -> None:
             row = first + i * own
             for r in range(own):
                 error[row + r] = at.diagonal[i, server + r] * found[row + r] - y[i, server + r]
-            error[row] += _dot(at.to_server[i], y[i], server)
+            error[row] += dense.dot(at.to_server[i], y[i], server)
             if i:
                 error[row] -= at.give[i - 1, 2 * server + 1] * found[row - own]
                 error[row - own] -= at.give[i - 1, 2 * server + 1] * found[row]
             for f in range(rank):
-                error[i * rank + f] = _dot(c.beams[i, f], y[i], users) - found[i * rank + f]
+                error[i * rank + f] = dense.dot(c.beams[i, f], y[i], users) - found[i * rank + f]
                 if own > 1:
                     error[i * rank + f] += c.beams[i, f, users] * found[row + 1]
                     error[row + 1] += c.beams[i, f, users] * found[i * rank + f]
@@ -148,14 +148,6 @@ def solve(at: Linearised, c: Coupling, y: Floats) -> None:
     for i in range(slots):
         for r in range(own):
             y[i, server + r] = found[first + i * own + r]
-
-
-@kernel
-def _dot(left: Floats, right: Floats, length: int) -> float:
-    total = 0.0
-    for k in range(length):
-        total += left[k] * right[k]
-    return total
 
 
 @kernel

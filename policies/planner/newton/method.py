@@ -43,7 +43,7 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
     point, move, other, at = new_point(model), new_point(model), new_point(model), new_linearised(model)
     slots, users, size = model.channels.shape
     rows = point.y.shape[1]
-    blocks = tridiagonal.new_blocks(0 if by_user else slots, 0 if by_user else rows)
+    blocks = tridiagonal.new_blocks(0 if by_user else slots, users, size, 0 if by_user else rows)
     coupling = low_rank.new_coupling(slots if by_user else 0, users, size if by_user else 0, rows)
     work = np.zeros((2, size, size), np.complex128)
     products = float(slots * size)

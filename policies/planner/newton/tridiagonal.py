@@ -8,7 +8,7 @@ from policies.planner.compiled import inlined, kernel, part
 from policies.planner.newton import dense, hermitian
 from policies.planner.newton.lanes import LANES, less_product, load, padded, spread, store, total
 from policies.planner.newton.layout import Linearised, Model, Point
-from simulator.arrays import Floats
+from simulator.arrays import Complexes, Floats
 
 
 class Blocks(NamedTuple):
@@ -18,13 +18,17 @@ class Blocks(NamedTuple):
     inverse_pivots: Floats  # [N,rows] D⁻¹
     block: Floats  # [rows,rows] scratch
     vectors: Floats  # [2,rows] scratch
+    by_antenna: Floats  # [M,4,K] scratch: the real and imaginary parts of Qh and of Z⁻¹h
 
 
 @part
-def new_blocks(slots: int, rows: int) -> Blocks:
-    width = padded(rows)
+def new_blocks(slots: int, users: int, size: int, rows: int) -> Blocks:
     return Blocks(
-        np.zeros((slots, rows, width)), np.zeros((slots, rows)), np.zeros((rows, width)), np.zeros((2, width))
+        np.zeros((slots, rows, padded(rows))),
+        np.zeros((slots, rows)),
+        np.zeros((rows, padded(rows))),
+        np.zeros((2, padded(rows))),
+        np.zeros((size, 4, padded(users))),
     )
 
 
@@ -32,38 +36,21 @@ def new_blocks(slots: int, rows: int) -> Blocks:
 def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> None:
     slots, users, size = model.channels.shape
     rows, server = at.diagonal.shape[1], 2 * users
-    weights, block, zeros = blocks.vectors[0], blocks.block, spread(0.0)
+    weights, block = blocks.vectors[0], blocks.block
     for i in range(slots):
-        h, Qh, Zh = model.channels[i], at.Qh[i], at.Zinv_h[i]
+        Qh, Zh = at.Qh[i], at.Zinv_h[i]
         for r in range(rows):
             for s in range(0, rows, LANES):
-                store(block[r], s, zeros)
-        if i:  # the stores tie this slot to the one before: subtract C·S⁻¹·C
-            inverse, pivots, carry = (
-                blocks.inverses[i - 1],
-                blocks.inverse_pivots[i - 1],
-                at.give[i - 1, server + 1 :],
-            )
-            for r in range(server + 1):
-                for p in range(np.uint64(r), np.uint64(rows)):
-                    weights[p] = inverse[p, r] * pivots[p] * carry[r]
-                dense.subtract_rows(block[r], inverse, weights, r, rows, 0, r + 1)
-                for s in range(r + 1):
-                    block[s, r] = block[r, s] * carry[s]
-                for s in range(r + 1, min(padded(r + 1), rows)):
-                    block[r, s] = 0.0
+                store(block[r], s, spread(0.0))
+        if i:
+            _subtract_slot_before(blocks, i - 1, at.give[i - 1, server + 1 :], server + 1)
+        _add_beams(model.channels[i], Qh, Zh, blocks.by_antenna, block)
         for r in range(rows):
             block[r, r] += at.diagonal[i, r]
         for k in range(users):
             block[k, users + k] += at.pair[i, k]
             block[k, server] += at.to_server[i, k]
             block[users + k, server] += at.to_server[i, users + k]
-            for other in range(k, users):  # the beams: Re[(hᴴQh)∘conj(hᴴZ⁻¹h)]
-                through_Q, through_Z = 0j, 0j
-                for m in range(size):
-                    through_Q += h[k, m].conjugate() * Qh[other, m]
-                    through_Z += h[k, m].conjugate() * Zh[other, m]
-                block[k, other] += through_Q.real * through_Z.real + through_Q.imag * through_Z.imag
             for m in range(size if rows > server + 1 else 0):
                 block[k, server + 1] -= Qh[k, m].real * Zh[k, m].real + Qh[k, m].imag * Zh[k, m].imag
         if rows > server + 1:
@@ -75,10 +62,47 @@ def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> Non
             for p in range(r):
                 weights[p] = block[p, r] * pivots[p]
             for s in range(0, r + 1, LANES):
-                store(inverse[r], s, zeros)
+                store(inverse[r], s, spread(0.0))
             for s in range(0, r, 2 * LANES):
                 dense.subtract_rows(inverse[r], inverse, weights, s, r, s, min(s + 2 * LANES, r))
             inverse[r, r] = 1.0
+
+
+@kernel
+def _subtract_slot_before(blocks: Blocks, slot: int, carry: Floats, stores: int) -> None:
+    """The stores tie a slot to the next: the empty scratch block becomes −C·S⁻¹·C."""
+    inverse, pivots = blocks.inverses[slot], blocks.inverse_pivots[slot]
+    block, weights, rows = blocks.block, blocks.vectors[0], len(pivots)
+    for r in range(stores):
+        for p in range(np.uint64(r), np.uint64(rows)):
+            weights[p] = inverse[p, r] * pivots[p] * carry[r]
+        dense.subtract_rows(block[r], inverse, weights, r, rows, 0, r + 1)
+        for s in range(r + 1):
+            block[s, r] = block[r, s] * carry[s]
+        for s in range(r + 1, min(padded(r + 1), rows)):
+            block[r, s] = 0.0
+
+
+@kernel
+def _add_beams(h: Complexes, Qh: Complexes, Zh: Complexes, parts: Floats, block: Floats) -> None:
+    """Adds Re[(hᴴQh)∘conj(hᴴZ⁻¹h)]."""
+    users, size = h.shape
+    for k in range(users):
+        for m in range(size):
+            parts[m, 0, k], parts[m, 1, k] = -Qh[k, m].real, -Qh[k, m].imag  # as the last line subtracts
+            parts[m, 2, k], parts[m, 3, k] = Zh[k, m].real, Zh[k, m].imag
+    for k in range(users):
+        for s in range(k & -LANES, users, LANES):
+            Qr = Qi = Zr = Zi = spread(0.0)
+            for m in range(size):
+                hr, hi, minus_hi = spread(h[k, m].real), spread(h[k, m].imag), spread(-h[k, m].imag)
+                real, imag = load(parts[m, 0], s), load(parts[m, 1], s)
+                Qr = less_product(less_product(Qr, hr, real), hi, imag)
+                Qi = less_product(less_product(Qi, hr, imag), minus_hi, real)
+                real, imag = load(parts[m, 2], s), load(parts[m, 3], s)
+                Zr = less_product(less_product(Zr, hr, real), hi, imag)
+                Zi = less_product(less_product(Zi, hr, imag), minus_hi, real)
+            store(block[k], s, less_product(less_product(load(block[k], s), Qr, Zr), Qi, Zi))
 
 
 @kernel
