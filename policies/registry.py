@@ -7,10 +7,10 @@ from typing import Any
 
 from policies.myopic import Myopic
 from policies.offline import FullOffload, LocalOnly, Optimal, Separate
+from policies.sliding_window import SlidingWindow
 from policies.user_code import load_object
-from simulator.errors import InputError, suggest
+from simulator.errors import InputError, own_traceback, suggest
 from simulator.policy import Policy
-from simulator.runner import own_traceback
 
 PolicySpec = str | Policy | type[Policy]
 
@@ -22,6 +22,7 @@ BUILT_IN: dict[str, type[Policy]] = {
     "full-offload": FullOffload,
     "myopic": Myopic,
     "separate": Separate,
+    "sliding-window": SlidingWindow,
 }
 
 
