@@ -1,0 +1,196 @@
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import wptmec
+from benchmarks.instances import random_instance, with_random_limits
+from policies.registry import BUILT_IN
+from tests.policies.support import coefficients, proven, small, with_system, with_trace, zeroed
+
+KEYS = [
+    "battery_capacity",
+    "initial_charge",
+    "max_transmit_power",
+    "user_max_frequency",
+    "server_max_frequency",
+    "user_max_power",
+]
+
+
+def bound_by(key, seed):
+    """A scenario with that limit set to less than the unlimited optimum uses."""
+    scenario = small(seed, "paper-quiet-end", slots=6, distance=8.0)
+    free = proven(scenario)
+    value = {
+        "battery_capacity": 0.1 * free.batteries.max(),
+        "initial_charge": 0.1 * free.harvested.sum(axis=0).min(),
+        "max_transmit_power": 0.7 * free.peak_power,
+        "user_max_frequency": 0.5 * free.cpu_frequency.min(axis=0).min(),
+        "server_max_frequency": 0.98 * free.server_frequency.max(),
+        "user_max_power": 0.5 * free.offload_energy.max() / scenario.system.slot_duration,
+    }[key]
+    return with_system(scenario, **{key: value}), value, free
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("key", KEYS)
+def test_a_binding_limit_agrees_with_cvxpy(key, seed):
+    scenario, _, free = bound_by(key, seed)
+    result = proven(scenario)
+    assert abs(result.energy / free.energy - 1) > 1e-5
+    check = wptmec.simulate(scenario, "optimal", solver="cvxpy")
+    check.audit.assert_clean()
+    assert result.energy == pytest.approx(check.energy, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("key", KEYS)
+def test_savings_match_finite_differences(key, seed):
+    scenario, value, _ = bound_by(key, seed)
+    step = 1e-3 * value
+    less, more = (wptmec.solve(with_system(scenario, **{key: value + d})).energy for d in (-step, step))
+    assert wptmec.solve(scenario).savings[key].sum() == pytest.approx((less - more) / (2 * step), rel=1e-2)
+
+
+@pytest.mark.parametrize("headroom", [1.5, 1e6])
+@pytest.mark.parametrize("seed", range(3))
+def test_limits_that_do_not_bind_change_nothing(seed, headroom):
+    scenario = small(seed)
+    free = proven(scenario)
+    limited = proven(
+        with_system(
+            scenario,
+            battery_capacity=headroom * free.batteries.max(),
+            max_transmit_power=headroom * free.peak_power,
+            user_max_frequency=headroom * free.cpu_frequency.max(),
+            server_max_frequency=headroom * free.server_frequency.max(),
+            user_max_power=headroom * free.offload_energy.max() / 0.1,
+        )
+    )
+    assert limited.energy == pytest.approx(free.energy, rel=1e-7)
+    assert not any(saving.any() for saving in limited.solution.savings.values())
+
+
+@pytest.mark.parametrize("key", ["battery_capacity", "server_max_frequency", "user_max_power"])
+def test_a_limit_of_zero(key):
+    scenario = small(**{key: 0})
+    result = proven(scenario)
+    if key == "battery_capacity":
+        assert not result.batteries.any()
+    else:
+        assert result.energy == pytest.approx(proven(small(), "local-only").energy, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_cpu_that_is_exactly_fast_enough(seed):
+    # 1e5 bits in 0.1 s at 1000 cycles a bit. No plan has any room to spare in the last slot.
+    keys = {"arrivals_min": 1e5, "arrivals_max": 1e5, "user_max_frequency": 1e9}
+    for more in ({}, {"user_max_power": 0}, {"server_max_frequency": 0}):
+        result = proven(small(seed, **keys, **more))
+        np.testing.assert_allclose(result.cpu_frequency[-1], 1e9, rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_server_that_is_exactly_fast_enough(seed):
+    keys = {"arrivals_min": 1e5, "arrivals_max": 1e5, "user_max_frequency": 0, "server_max_frequency": 3e9}
+    result = proven(small(seed, "paper-quiet-end", **keys))
+    np.testing.assert_allclose(result.applied.server[1:], 3e5, rtol=1e-9)
+
+
+def test_batteries_that_cover_everything_need_no_transmitter():
+    result = proven(small(initial_charge=1e3))
+    assert result.energy == 0
+
+
+@pytest.mark.parametrize("first", range(0, 100, 25))
+def test_the_wide_random_set_with_limits_is_proved_or_infeasible(first):
+    solved = 0
+    for seed in range(first, first + 25):
+        system, trace = random_instance(seed)
+        scenario = wptmec.Scenario(with_random_limits(system, trace, seed), trace)
+        try:
+            solved += proven(scenario).status == "ok"
+        except wptmec.InfeasibleError as error:
+            assert re.search("bits cannot be done|least transmit power|has work in", str(error))
+    assert solved >= 10
+
+
+@pytest.mark.parametrize("key", KEYS)
+def test_every_policy_respects_a_limit_or_is_infeasible(key):
+    results = wptmec.compare(bound_by(key, 0)[0], list(BUILT_IN))
+    assert {result.status for result in results} <= {"ok", "infeasible"}
+    assert min(result.energy for result in results if result.status == "ok") >= results["optimal"].lower_bound
+
+
+def test_the_minimum_cut_names_the_user_the_slots_the_limits_and_the_bits():
+    arrivals = np.zeros((5, 3))
+    arrivals[3, 1] = 5e5
+    scenario = with_trace(small(user_max_frequency=1e9, server_max_frequency=2e9), arrivals=arrivals)
+    with pytest.raises(wptmec.InfeasibleError) as raised:
+        wptmec.solve(scenario)
+    # Two slots of its CPU do 2e5 bits, and one of the server's does 2e5.
+    for words in (
+        "100000 bits",
+        "user 1",
+        "slots 3 to 4",
+        "user_max_frequency",
+        "server_max_frequency in slot 4",
+    ):
+        assert words in str(raised.value)
+    assert "user 0" not in str(raised.value)
+
+
+@given(st.integers(0, 10**6), st.floats(2e9, 1e10), st.floats(1e9, 2e10), st.floats(1e-5, 1e-3))
+def test_the_missing_bits_are_those_of_a_linear_program(seed, cpu, server, radio):
+    scenario = small(
+        seed, "paper-quiet-end", user_max_frequency=cpu / 3, server_max_frequency=server, user_max_power=radio
+    )
+    arrivals = scenario.trace.arrivals
+    _, _, w, rho = coefficients(scenario)
+    # Local, offloaded and server bits: as many as possible finished, none before it has arrived.
+    so_far, earlier = np.tril(np.ones((5, 5))), np.tril(np.ones((5, 5)), -1)
+    queues = np.kron(so_far, np.eye(3))
+    rows = np.block(
+        [[queues, queues, np.zeros((15, 5))], [np.zeros((5, 15)), -np.kron(earlier, np.ones(3)), so_far]]
+    )
+    tops = np.r_[np.full(15, cpu / 3e4), (np.log1p(radio * 0.1 / w) / rho).ravel(), np.full(5, server / 1e4)]
+    gain = np.r_[np.ones(15), np.zeros(15), np.ones(5)]
+    best = linprog(
+        -gain, rows, np.r_[arrivals.cumsum(axis=0).ravel(), np.zeros(5)], bounds=[(0, t) for t in tops]
+    )
+    missing = arrivals.sum() + best.fun
+    if missing < 1e-3:
+        proven(scenario)
+    else:
+        with pytest.raises(wptmec.InfeasibleError) as raised:
+            wptmec.solve(scenario)
+        assert float(re.search(r"(\S+) bits cannot", str(raised.value))[1]) == pytest.approx(
+            missing, rel=1e-5
+        )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_least_power_that_is_named_does_and_a_little_less_does_not(seed):
+    with pytest.raises(wptmec.InfeasibleError) as raised:
+        wptmec.solve(small(seed, max_transmit_power=1.0))
+    least = float(re.search(r"would do is (\S+) W", str(raised.value))[1])
+    proven(small(seed, max_transmit_power=least))
+    with pytest.raises(wptmec.InfeasibleError):
+        wptmec.solve(small(seed, max_transmit_power=0.998 * least))
+
+
+def test_a_battery_too_small_for_the_dark_slots_is_named():
+    scenario = zeroed(small(battery_capacity=1e-3), "downlink", np.s_[3:, 1])
+    with pytest.raises(wptmec.InfeasibleError, match=r"any transmit power.*user 1.*battery_capacity"):
+        wptmec.solve(scenario)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_in_the_sensor_network_limits_bind_and_the_plan_is_feasible(seed):
+    result = proven(wptmec.load("sensor-network", seed=seed))
+    assert result.peak_power <= 3 * (1 + 1e-9)
+    assert result.solution.savings["battery_capacity"].any()
