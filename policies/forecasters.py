@@ -39,13 +39,13 @@ class Forecaster(ABC):
 
 
 class FromStatistics(Forecaster):
-    """From the generator's law: mean arrivals, and channels of typical gain that fade from the present ones."""
+    """From the generator's law: mean arrivals, and typical channels that fade from the present ones."""
 
     def reset(self, setting: Setting) -> None:
         super().reset(setting)
-        if setting.statistics is None:
+        if setting.statistics is None or not has_statistics(setting):
             raise InputError(
-                "A recorded trace has no generator to take statistics from. Use the forecaster 'past'."
+                "A recorded or cut trace has no generator to take statistics from. Use the forecaster 'past'."
             )
         self._memory = setting.statistics.fading_correlation
         self._mean = setting.statistics.mean_arrivals()
@@ -112,13 +112,20 @@ class NoisyTruth(Forecaster):
 
     def forecast(self, obs: Observation, slots: int) -> Trace:
         truth, rng = self._trace.window(obs.slot + 1, obs.slot + 1 + slots), self.setting.rng
-        spread = math.sqrt(
-            math.log1p(self.noise**2)
-        )  # log-normal, with mean 1, so that nothing turns negative
+        # Log-normal, with mean 1, so that nothing turns negative.
+        spread = math.sqrt(math.log1p(self.noise**2))
         factors = rng.lognormal(-(spread**2) / 2, spread, (2, *truth.arrivals.shape))
         errors = rng.standard_normal((*truth.downlink.shape, 2)).view(complex)[..., 0]
         size = self.noise * np.sqrt((np.abs(truth.downlink) ** 2).mean(axis=2, keepdims=True) / 2)
         return Trace(truth.arrivals * factors[0], truth.downlink + size * errors, truth.uplink * factors[1])
+
+
+def has_statistics(setting: Setting) -> bool:
+    """Whether the generator's law is known, and is that of a trace of this size."""
+    if setting.statistics is None:
+        return False
+    shape = setting.statistics.draw(np.random.default_rng(0)).downlink.shape
+    return shape == (setting.slots, setting.users, setting.antennas)
 
 
 def _typical(

@@ -14,6 +14,7 @@ from simulator.trace import Trace
 _BEAMS = 8  # added in one slot, at most
 _CHANCES = 32  # sampled channels from which a later slot's bargain is judged
 _DOUBT = 0.5  # waiting gets less than one beam's best price, as it takes several beams to serve everyone
+_MAX_BITS = 1e40  # so that the bill of a wild forecast still fits a float
 _STEPS = 2.0 ** np.arange(-6, 0.5, 0.5)  # a beam's sizes to try, as shares of the largest need
 
 
@@ -25,9 +26,8 @@ class LastSlot:
         self._root_efficiency = np.sqrt(physics.efficiency)[:, None]
         self._channels = samples.downlink * self._root_efficiency
         gains = (np.abs(self._channels) ** 2).sum(axis=2)
-        self.needs = computing_energy(
-            np.minimum(samples.arrivals + deferred, physics.max_local), physics.local_cost
-        )
+        bits = np.minimum(samples.arrivals + deferred, np.minimum(physics.max_local, _MAX_BITS))
+        self.needs = computing_energy(bits, physics.local_cost)
         # A dark sample counts as a deep fade: dear, but finite.
         self._gains = np.maximum(gains, np.maximum(1e-2 * gains.mean(axis=0), 1e-100))
         # One beam serves several users, so the bill lies between the largest of their own bills and the sum.

@@ -1,6 +1,5 @@
 """Replans in every slot, from the true state, over a window of forecasts."""
 
-import inspect
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
@@ -8,7 +7,8 @@ from itertools import chain
 import numpy as np
 
 from policies.blocks import present_problem
-from policies.forecasters import Forecaster, FromPast, FromStatistics, NoisyTruth
+from policies.forecasters import Forecaster
+from policies.forecasting import checked_forecast, checked_last_slots, choose_forecaster, default_forecaster
 from policies.planner import SOLVERS
 from policies.planner.diagnosis import Labels
 from policies.planner.problem import Problem
@@ -16,7 +16,6 @@ from policies.planner.solve import solve_problem
 from policies.planner.waterfilling import selfish_schedule
 from policies.replay import action_at
 from policies.reserve import LastSlot
-from policies.user_code import load_object
 from simulator.arrays import Floats
 from simulator.errors import InfeasibleError, InputError, SolverError, suggest
 from simulator.physics import physics_of, received_power
@@ -24,7 +23,7 @@ from simulator.plan import Plan
 from simulator.policy import Action, Observation, Policy, Setting
 from simulator.trace import Trace
 
-_NAMED = ("auto", "statistics", "past", "truth")
+_MAX_WATTS = 1e200  # so that a wild forecast cannot ask for a reserve that floats do not hold
 
 
 class SlidingWindow(Policy):
@@ -46,14 +45,16 @@ class SlidingWindow(Policy):
             )
         if not isinstance(reserve, bool):
             raise InputError(f"sliding-window's reserve is {reserve!r}. Give true or false.")
+        if solver not in SOLVERS:
+            raise InputError(f"Unknown solver {solver!r}. {suggest(str(solver), SOLVERS)}")
         if noise and forecaster != "truth":
             raise InputError("sliding-window's noise is that of the forecaster 'truth'. Set that too.")
         self.window, self.reserve, self.solver = int(window), reserve, solver
-        self._chosen = _forecaster(forecaster, noise)
-        self.clairvoyant = bool(self._chosen and self._chosen.clairvoyant)
+        self._chosen = choose_forecaster(forecaster, noise)
+        self.clairvoyant = bool(self._chosen is not None and self._chosen.clairvoyant)
 
     def reset(self, setting: Setting) -> None:
-        self._forecaster = self._chosen or (FromStatistics() if setting.statistics else FromPast())
+        self._forecaster = default_forecaster(setting) if self._chosen is None else self._chosen
         self._forecaster.setting = setting  # also for one whose own reset does not call ours
         self._forecaster.reset(setting)
         self._physics = physics_of(setting.system, setting.users)
@@ -65,13 +66,13 @@ class SlidingWindow(Policy):
     def decide(self, obs: Observation) -> Action:
         if obs.slots_left == 1:
             return action_at(self._solve(obs, [present_problem(obs, None)]), 0)
-        future = self._forecast(obs, min(self.window, obs.slots_left - 1))
-        if (
-            obs.slots_left > self.window
-        ):  # the window's end is no deadline: a quiet slot lets the server finish
+        future = checked_forecast(self._forecaster, obs, min(self.window, obs.slots_left - 1))
+        if obs.slots_left > self.window:
+            # The window's end is no deadline: a quiet slot lets the server finish.
             future = _with_arrivals(future, _but_last(future.arrivals))
         problem = present_problem(obs, future)
-        samples = self._forecaster.last_slots(obs) if self.reserve and future.arrivals[-1].any() else None
+        reserving = self.reserve and future.arrivals[-1].any()
+        samples = checked_last_slots(self._forecaster, obs) if reserving else None
         if samples is not None:
             problem = self._without_the_last_arrivals(problem)
         plan = self._solve(obs, chain([problem], _lighter_problems(obs, future)))
@@ -93,15 +94,6 @@ class SlidingWindow(Policy):
         owed[-1] = self._put_by
         return problem.changed(arrivals=_but_last(problem.arrivals), max_local=max_local, demand=owed)
 
-    def _forecast(self, obs: Observation, slots: int) -> Trace:
-        future = self._forecaster.forecast(obs, slots)
-        if not isinstance(future, Trace) or future.downlink.shape != (slots, obs.users, obs.antennas):
-            raise InputError(
-                f"In slot {obs.slot}, {type(self._forecaster).__name__}.forecast gave {future!r:.80}. Return a "
-                f"wptmec.Trace of {slots} slots, {obs.users} users and {obs.antennas} antennas."
-            )
-        return future
-
     def _top_up(self, obs: Observation, plan: Plan, last_slot: LastSlot) -> None:
         """Adds beams for the last slot to the plan's first, if this channel is a bargain."""
         physics, duration = self._physics, self._physics.slot_duration
@@ -111,7 +103,8 @@ class SlidingWindow(Policy):
             harvest = duration * physics.efficiency * received_power(plan.covariance[0], obs.downlink)
             return np.clip(obs.batteries + harvest - spent, 0.0, physics.battery_capacity)
 
-        spare = max(physics.max_transmit_power * (1 - 1e-12) - plan.covariance[0].trace().real, 0.0)
+        most = min(physics.max_transmit_power * (1 - 1e-12), _MAX_WATTS)
+        spare = max(most - plan.covariance[0].trace().real, 0.0)
         beams = last_slot.top_up(obs.downlink, stored(), duration * spare, obs.slots_left - 2)
         if beams.any():
             plan.covariance[0] += beams / duration
@@ -132,19 +125,3 @@ def _lighter_problems(obs: Observation, future: Trace) -> Iterator[Problem]:
         yield present_problem(obs, _with_arrivals(future, share * future.arrivals))
     steady = [np.repeat(now[None], future.slots, axis=0) for now in (obs.downlink, obs.uplink)]
     yield present_problem(obs, Trace(0 * future.arrivals, steady[0], steady[1]))
-
-
-def _forecaster(choice: object, noise: float) -> Forecaster | None:
-    """None stands for the statistics where there are any, and otherwise the past."""
-    if isinstance(choice, str) and ":" in choice:
-        choice = load_object(choice)
-    if isinstance(choice, type) and issubclass(choice, Forecaster) and not inspect.isabstract(choice):
-        choice = choice()
-    if isinstance(choice, Forecaster):
-        return choice
-    if choice not in _NAMED:
-        raise InputError(
-            f"sliding-window's forecaster is {choice!r}. {suggest(str(choice), _NAMED)} Your own is a subclass "
-            "of wptmec.forecasters.Forecaster with forecast(obs, slots), given as my_file.py:Name."
-        )
-    return {"statistics": FromStatistics(), "past": FromPast(), "truth": NoisyTruth(noise)}.get(str(choice))

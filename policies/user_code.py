@@ -2,12 +2,14 @@
 
 import hashlib
 import importlib
+import importlib.util
 import sys
 import traceback
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from policies.name_clash import refuse_clashing_import, refuse_clashing_source
 from simulator.errors import InputError, suggest
 
 _loaded: dict[str, ModuleType] = {}
@@ -24,15 +26,32 @@ def load_object(spec: str, folder: Path | None = None) -> Any:
     if source.endswith(".py") and not path.is_file():
         raise InputError(f"{path}: no such file. Check the path in '{spec}'.")
     try:
-        module = _from_file(path.resolve()) if path.is_file() else _from_package(source, folder)
+        if path.is_file() and (source.endswith(".py") or not _in_own_package(source, folder)):
+            refuse_clashing_source(path, [path.parent, folder])
+            module = _from_file(path.resolve())
+        else:
+            module = _from_package(source, folder)
     except InputError:
         raise
     except (Exception, SystemExit) as error:
+        if isinstance(error, ImportError):
+            refuse_clashing_import(source, error.name or "", [path.parent, folder])
         raise InputError(f"{source} could not be imported:\n{_without_import_frames(error)}") from error
     if not hasattr(module, name):
         public = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
         raise InputError(f"{source} has no '{name}'. {suggest(name, public)}")
     return getattr(module, name)
+
+
+def _in_own_package(name: str, folder: Path) -> bool:
+    """Whether an ordinary import finds the package in `folder`. Only so do its relative imports work."""
+    top, dot, _ = name.partition(".")
+    if not dot or not top:
+        return False
+    _allow_imports_from(folder)
+    found = importlib.util.find_spec(top)
+    places = (found and found.submodule_search_locations) or []
+    return any(Path(place).resolve() == (folder / top).resolve() for place in places)
 
 
 def _from_file(path: Path) -> ModuleType:
