@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,13 +42,18 @@ def part(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """As `part`, but it allocates nothing, so it is free of reference counting; and it fuses multiply-adds."""
+    """As `part`, but it allocates nothing, so it counts no references; and it fuses multiply-adds."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH)
 
 
 def inlined(function: Function) -> Function:
     """A kernel so short that calling it would cost more than its work."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH, forceinline=True)
+
+
+def instruction(function: Callable[..., Any]) -> Any:
+    """Written in LLVM's own terms. Callers leave out the first parameter."""
+    return intrinsic(function)
 
 
 class _Announcer(event.Listener):
@@ -64,4 +70,5 @@ class _Announcer(event.Listener):
         pass
 
 
-event.register("numba:compile", _Announcer())
+_ANNOUNCER = _Announcer()
+event.register("numba:compile", _ANNOUNCER)

@@ -3,6 +3,7 @@
 from policies.planner.compiled import kernel
 from policies.planner.newton import hermitian
 from policies.planner.newton.layout import Linearised, Model, Point, offsets
+from policies.planner.newton.memory import fetch
 from simulator.arrays import Complexes
 
 
@@ -26,6 +27,23 @@ def aim(
     stores, spills, limits = offsets(users)
     rows, width, server = point.y.shape[1], point.x.shape[1], 2 * users
     for i in range(slots):
+        fetch(
+            (
+                move.x,
+                move.z,
+                move.y,
+                move.Q,
+                move.Z,
+                at.give,
+                at.slope,
+                at.gradient,
+                at.inverse_x,
+                at.residual,
+                at.Zinv,
+            ),
+            i + 1,
+        )
+        fetch((point.x, point.y, point.Q, model.channels), i + 1)
         dx, dz, rhs, dQ = move.x[i], move.z[i], move.y[i], move.Q[i]
         give, slope, gradient = at.give[i], at.slope[i], at.gradient[i]
 
@@ -82,6 +100,23 @@ def respond(model: Model, point: Point, at: Linearised, move: Point, work: Compl
     stores, spills, limits = offsets(users)
     rows, width, server = point.y.shape[1], point.x.shape[1], 2 * users
     for i in range(slots):
+        fetch(
+            (
+                move.x,
+                move.z,
+                move.y,
+                move.Q,
+                move.Z,
+                at.give,
+                at.slope,
+                at.inverse_x,
+                at.Zinv,
+                point.z,
+                point.Q,
+                model.channels,
+            ),
+            i + 1,
+        )
         dx, dz, dy, z = move.x[i], move.z[i], move.y[i], point.z[i]
         give, slope = at.give[i], at.slope[i]
         for k in range(users):

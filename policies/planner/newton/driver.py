@@ -21,9 +21,9 @@ _STRATEGIES = (
 def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterator[Candidate]:
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
     slots, users, antennas = problem.downlink.shape
-    for strategy in _STRATEGIES:
-        for by_user in elimination_orders(slots, users, antennas):
-            (local, offload, server, covariance), prices, iterations = iterate(
-                problem, *guess, strategy, by_user
-            )
+    for by_user in elimination_orders(slots, users, antennas):
+        for strategy in _STRATEGIES:
+            # User by user loses more digits, and needs stiffer stores.
+            how = strategy._replace(stiffness=1e3 * strategy.stiffness) if by_user else strategy
+            (local, offload, server, covariance), prices, iterations = iterate(problem, *guess, how, by_user)
             yield Candidate(Plan(local, offload, server, covariance), Prices(*prices), iterations)

@@ -8,9 +8,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-from policies.planner.compiled import kernel
+from policies.planner.compiled import instruction, kernel
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -29,7 +29,6 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _LANES = _Lanes("Lanes")
-_instruction: Any = intrinsic  # callers leave out the first parameter, which its annotations do not allow
 
 
 @kernel
@@ -42,7 +41,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(builder.gep(row.data, [arguments[1]]), _VECTOR.as_pointer())
 
 
-@_instruction
+@instruction
 def load(typing: Any, row: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -50,7 +49,7 @@ def load(typing: Any, row: Any, at: Any) -> Any:
     return _LANES(row, types.intp), emit
 
 
-@_instruction
+@instruction
 def store(typing: Any, row: Any, at: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
@@ -58,7 +57,7 @@ def store(typing: Any, row: Any, at: Any, values: Any) -> Any:
     return types.void(row, types.intp, _LANES), emit
 
 
-@_instruction
+@instruction
 def spread(typing: Any, value: Any) -> Any:
     """The value in every lane."""
 
@@ -69,7 +68,7 @@ def spread(typing: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@_instruction
+@instruction
 def less_product(typing: Any, start: Any, left: Any, right: Any) -> Any:
     """start − left·right."""
 
@@ -79,7 +78,7 @@ def less_product(typing: Any, start: Any, left: Any, right: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), emit
 
 
-@_instruction
+@instruction
 def total(typing: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_VECTOR.element, [_VECTOR.element, _VECTOR])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.planner.compiled import kernel, part
+from policies.planner.newton.memory import zeros
 from simulator.arrays import Complexes, Floats
 
 
@@ -64,11 +65,11 @@ class Linearised(NamedTuple):
 def new_point(model: Model) -> Point:
     slots, _, size = model.channels.shape
     return Point(
-        np.zeros(model.live.shape),
-        np.zeros(model.live.shape),
-        np.zeros(model.live_rows.shape),
-        np.zeros((slots, size, size), np.complex128),
-        np.zeros((slots, size, size), np.complex128),
+        zeros(model.live.shape, np.float64),
+        zeros(model.live.shape, np.float64),
+        zeros(model.live_rows.shape, np.float64),
+        zeros((slots, size, size), np.complex128),
+        zeros((slots, size, size), np.complex128),
     )
 
 
@@ -76,15 +77,15 @@ def new_point(model: Model) -> Point:
 def new_linearised(model: Model) -> Linearised:
     slots, users, size = model.channels.shape
     return Linearised(
-        np.zeros(model.live_rows.shape),
-        np.zeros(model.live.shape),
-        np.zeros(model.live.shape),
-        np.zeros(model.live.shape),
-        np.zeros((slots, 2 * users)),
-        np.zeros(model.live_rows.shape),
-        np.zeros((slots, users)),
-        np.zeros((slots, 2 * users)),
-        np.zeros((slots, size, size), np.complex128),
-        np.zeros((slots, users, size), np.complex128),
-        np.zeros((slots, users, size), np.complex128),
+        zeros(model.live_rows.shape, np.float64),
+        zeros(model.live.shape, np.float64),
+        zeros(model.live.shape, np.float64),
+        zeros(model.live.shape, np.float64),
+        zeros((slots, 2 * users), np.float64),
+        zeros(model.live_rows.shape, np.float64),
+        zeros((slots, users), np.float64),
+        zeros((slots, 2 * users), np.float64),
+        zeros((slots, size, size), np.complex128),
+        zeros((slots, users, size), np.complex128),
+        zeros((slots, users, size), np.complex128),
     )

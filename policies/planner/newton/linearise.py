@@ -7,6 +7,7 @@ import numpy as np
 from policies.planner.compiled import kernel
 from policies.planner.newton import hermitian
 from policies.planner.newton.layout import Linearised, Model, Point, offsets
+from policies.planner.newton.memory import fetch
 from simulator.arrays import Complexes
 
 
@@ -25,6 +26,9 @@ def linearise(
     rows, width, server = point.y.shape[1], point.x.shape[1], 2 * users
     objective, slack, unmet, mispriced, short = 0.0, 0.0, 0.0, 0.0, 0.0
     for i in range(slots):
+        fetch(
+            (point.x, point.z, point.y, point.Q, point.Z, model.channels, model.live, model.constant), i + 2
+        )
         x, z, y, h = point.x[i], point.z[i], point.y[i], model.channels[i]
         residual, gradient, give, slope = at.residual[i], at.gradient[i], at.give[i], at.slope[i]
         live, inverse_x, diagonal = model.live[i], at.inverse_x[i], at.diagonal[i]
@@ -35,6 +39,7 @@ def linearise(
         hermitian.invert(work, at.Zinv[i])
         hermitian.multiply(h, point.Q[i], at.Qh[i])
         hermitian.multiply(h, at.Zinv[i], at.Zinv_h[i])
+        fetch(at, i + 1)
         power = 0.0
         for m in range(size):
             power += point.Q[i, m, m].real

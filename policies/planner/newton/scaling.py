@@ -11,6 +11,7 @@ import numpy as np
 
 from policies.planner.compiled import part
 from policies.planner.newton.layout import Model, Point, offsets
+from policies.planner.newton.memory import zeros
 from policies.planner.problem import Problem
 from simulator.arrays import Complexes, Floats
 
@@ -61,9 +62,9 @@ def scaled_model(p: Problem, units: Units) -> Model:
     slots, bits = horizon + units.lead, units.bits
     stores, spills, limits = offsets(users)
     rows = 2 * users + 1 + (p.max_power < np.inf)
-    channels = np.zeros((slots, users, size), np.complex128)
+    channels = zeros((slots, users, size), np.complex128)
     constant, live_rows = np.zeros((slots, rows)), np.zeros((slots, rows))
-    live, upper = np.zeros((slots, limits)), np.zeros((slots, stores + users))
+    live, upper = zeros((slots, limits), np.float64), np.zeros((slots, stores + users))
     log_noise, local_cost, exponent = np.zeros((slots, users)), np.zeros(users), np.zeros(users)
 
     for k in range(users):

@@ -8,14 +8,16 @@ from policies.planner.compiled import inlined, kernel, part
 from policies.planner.newton import dense, hermitian
 from policies.planner.newton.lanes import LANES, less_product, load, padded, spread, store, total
 from policies.planner.newton.layout import Linearised, Model, Point
+from policies.planner.newton.memory import fetch, zeros
 from simulator.arrays import Complexes, Floats
 
 
 class Blocks(NamedTuple):
     """Each slot's block, less what the slots before it take, is S = L·D·Lᵀ. Rows are padded."""
 
-    inverses: Floats  # [N,rows,rows] L⁻¹
+    packed: Floats  # [N,...] L⁻¹, row after row, each as far as its diagonal's lanes
     inverse_pivots: Floats  # [N,rows] D⁻¹
+    inverse: Floats  # [rows,rows] the latest slot's L⁻¹
     block: Floats  # [rows,rows] scratch
     vectors: Floats  # [2,rows] scratch
     by_antenna: Floats  # [M,4,K] scratch: the real and imaginary parts of Qh and of Z⁻¹h
@@ -23,9 +25,13 @@ class Blocks(NamedTuple):
 
 @part
 def new_blocks(slots: int, users: int, size: int, rows: int) -> Blocks:
+    length = 0
+    for r in range(rows):
+        length += padded(r + 1)
     return Blocks(
-        np.zeros((slots, rows, padded(rows))),
+        zeros((slots, length), np.float64),
         np.zeros((slots, rows)),
+        np.zeros((rows, padded(rows))),
         np.zeros((rows, padded(rows))),
         np.zeros((2, padded(rows))),
         np.zeros((size, 4, padded(users))),
@@ -38,6 +44,7 @@ def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> Non
     rows, server = at.diagonal.shape[1], 2 * users
     weights, block = blocks.vectors[0], blocks.block
     for i in range(slots):
+        fetch((at.Qh, at.Zinv_h, at.give, at.diagonal, at.pair, at.to_server, model.channels), i + 1)
         Qh, Zh = at.Qh[i], at.Zinv_h[i]
         for r in range(rows):
             for s in range(0, rows, LANES):
@@ -56,7 +63,8 @@ def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> Non
         if rows > server + 1:
             block[server + 1, server + 1] += hermitian.real_inner(point.Q[i], at.Zinv[i])
 
-        inverse, pivots = blocks.inverses[i], blocks.inverse_pivots[i]
+        inverse, pivots = blocks.inverse, blocks.inverse_pivots[i]
+        fetch((blocks.packed,), i + 1)
         dense.factorise(block, pivots, rows, weights)
         for r in range(rows):
             for p in range(r):
@@ -66,12 +74,17 @@ def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> Non
             for s in range(0, r, 2 * LANES):
                 dense.subtract_rows(inverse[r], inverse, weights, s, r, s, min(s + 2 * LANES, r))
             inverse[r, r] = 1.0
+        place = 0
+        for r in range(rows):
+            for s in range(0, r + 1, LANES):
+                store(blocks.packed[i], place, load(inverse[r], s))
+                place += LANES
 
 
 @kernel
 def _subtract_slot_before(blocks: Blocks, slot: int, carry: Floats, stores: int) -> None:
     """The stores tie a slot to the next: the empty scratch block becomes −C·S⁻¹·C."""
-    inverse, pivots = blocks.inverses[slot], blocks.inverse_pivots[slot]
+    inverse, pivots = blocks.inverse, blocks.inverse_pivots[slot]
     block, weights, rows = blocks.block, blocks.vectors[0], len(pivots)
     for r in range(stores):
         for p in range(np.uint64(r), np.uint64(rows)):
@@ -111,10 +124,12 @@ def solve(at: Linearised, blocks: Blocks, y: Floats) -> None:
     slots, rows = y.shape
     stores, line = at.to_server.shape[1] + 1, blocks.vectors[1]
     for i in range(slots - 1):
+        fetch((blocks.packed, blocks.inverse_pivots, y), i + 2)
         _solve_block(blocks, i, y[i])
         for r in range(stores):
             y[i + 1, r] += at.give[i, stores + r] * line[r]
     for i in range(slots - 1, -1, -1):
+        fetch((blocks.packed, blocks.inverse_pivots, y), i - 2)
         for r in range(stores if i < slots - 1 else 0):
             y[i, r] += at.give[i, stores + r] * y[i + 1, r]
         _solve_block(blocks, i, y[i])
@@ -125,15 +140,17 @@ def solve(at: Linearised, blocks: Blocks, y: Floats) -> None:
 @inlined
 def _solve_block(blocks: Blocks, slot: int, vector: Floats) -> None:
     """S⁻¹·vector, into the second scratch vector."""
-    inverse, weights, line = blocks.inverses[slot], blocks.vectors[0], blocks.vectors[1]
-    rows = len(vector)
-    for r in range(rows):
-        line[r] = vector[r]
-    for r in range(rows):
+    packed, given, line = blocks.packed[slot], blocks.vectors[0], blocks.vectors[1]
+    for r in range(len(vector)):
+        given[r] = vector[r]
+    for s in range(0, len(vector), LANES):
+        store(line, s, spread(0.0))
+    place = 0
+    for r in range(len(vector)):
         sums = spread(0.0)
         for s in range(0, r + 1, LANES):
-            sums = less_product(sums, load(inverse[r], s), load(line, s))
-        weights[r] = total(sums) * blocks.inverse_pivots[slot, r]
-    for s in range(0, rows, LANES):
-        store(line, s, spread(0.0))
-        dense.subtract_rows(line, inverse, weights, s, rows, s, s + 1)
+            sums = less_product(sums, load(packed, place + s), load(given, s))
+        weight = spread(total(sums) * blocks.inverse_pivots[slot, r])
+        for s in range(0, r + 1, LANES):
+            store(line, s, less_product(load(line, s), weight, load(packed, place + s)))
+        place += padded(r + 1)

@@ -1,0 +1,70 @@
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+from numba.core import caching
+
+import wptmec
+from policies.planner import compiled
+from policies.planner.newton import dense
+from policies.planner.newton.lanes import padded
+from tests.policies.support import small
+
+
+def test_it_runs_where_no_cache_can_be_written(monkeypatch):
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+
+    def double(value):
+        return 2 * value
+
+    assert compiled.entry(double)(21) == 42
+
+
+def test_compiling_is_announced_once_and_a_later_run_does_not_compile(monkeypatch, capsys):
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+    monkeypatch.setattr(compiled._ANNOUNCER, "said", False)
+    for function in (lambda: 1, lambda: 2):
+        function.__module__ = "policies.planner.example"
+        compiled.entry(function)()
+    assert capsys.readouterr().err.count("Compiling the solver") == 1
+    monkeypatch.undo()
+
+    wptmec.compare(small())
+    script = "import wptmec; wptmec.compare(wptmec.load())"
+    assert (
+        "Compiling"
+        not in subprocess.run(
+            [sys.executable, "-c", script], capture_output=True, text=True, check=True
+        ).stderr
+    )
+
+
+@pytest.mark.parametrize("size", [(6, 10, 4), (20, 6, 8), (90, 4, 2)], ids=str)
+def test_a_solve_repeats_to_the_last_digit_wherever_its_arrays_lie(size):
+    scenario = small(users=size[0], slots=size[1], antennas=size[2])
+    clutter, plans = [], set()
+    for turn in range(12):
+        clutter.append([np.empty(3 + 17 * turn * count) for count in range(40)])
+        plans.add(wptmec.solve(scenario).plan.covariance.tobytes())
+    assert len(plans) == 1
+
+
+def test_dense_elimination_agrees_with_numpy_at_every_width():
+    @numba.njit
+    def solve(matrix, vector):
+        size = len(vector)
+        rows, pivots = np.zeros((size, padded(size))), np.zeros(size)
+        for r in range(size):
+            for s in range(r, size):
+                rows[r, s] = matrix[r, s]
+        dense.factorise(rows, pivots, size, np.zeros(size))
+        dense.solve(rows, pivots, vector)
+
+    rng = np.random.default_rng(0)
+    for size in range(1, 35):
+        root, vector = rng.standard_normal((size, 2 * size)), rng.standard_normal(size)
+        expected = np.linalg.solve(root @ root.T, vector)
+        solve(root @ root.T, vector)
+        np.testing.assert_allclose(vector, expected, rtol=1e-9)
