@@ -1,4 +1,4 @@
-"""The code and commands in the pages on the model, the audit, the output and Python run as written."""
+"""The code and commands in the reference pages run as written."""
 
 import csv
 import json
@@ -28,7 +28,7 @@ def missing(names, text):
     return [name for name in names if not re.search(rf"`(wptmec\.)?{name}[`(]", text)]
 
 
-@pytest.mark.parametrize("name", ["model", "audit", "python"])
+@pytest.mark.parametrize("name", ["model", "audit", "python", "limits"])
 def test_the_code_runs_and_prints_what_the_page_shows(page, name, capsys):
     code = blocks(page(name), "python")
     assert code
@@ -37,12 +37,13 @@ def test_the_code_runs_and_prints_what_the_page_shows(page, name, capsys):
     assert all(shown in printed for shown in blocks(page(name), "text"))
 
 
-@pytest.mark.parametrize("name", ["audit", "files"])
+@pytest.mark.parametrize("name", ["audit", "files", "limits"])
 def test_the_commands_run(page, name, cli):
     lines = "".join(blocks(page(name), "sh")).splitlines()
     assert lines
     for line in lines:
-        assert cli(*shlex.split(line, comments=True)[1:]).code == int(line.endswith("exits with 1")), line
+        expected = int(line.partition("exits with ")[2] or 0)
+        assert cli(*shlex.split(line, comments=True)[1:]).code == expected, line
 
 
 def test_the_phases_are_listed_in_their_order(page):
@@ -60,3 +61,25 @@ def test_every_name_key_and_column_is_described(page, cli):
     summary = json.loads(Path("out/summary.json").read_text())
     columns = next(csv.reader(Path("out/optimal/slots.csv").read_text().splitlines()))
     assert missing([*summary, *summary["scenario"], *summary["results"][0], *columns], page("files")) == []
+
+
+def test_every_link_leads_to_a_file_and_a_heading(root):
+    for path in [root / "README.md", *(root / "docs").glob("*.md")]:
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")
+        ):
+            file = path.parent / (target or path.name)
+            assert file.exists(), f"{path.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], (
+                    anchor
+                )
+
+
+def test_the_architecture_names_only_files_that_exist(page, root):
+    for row in re.findall(r"^\| (`[\w/]+`)? ?\|[^|]*\| (.*) \|$", page("architecture"), re.MULTILINE):
+        if row[0]:
+            package = root / row[0].strip("`")
+        for name in re.findall(r"`([\w/]+)`", row[1]):
+            assert list(package.rglob(name.rstrip("/") if name.endswith("/") else f"{name}.py")), name
