@@ -26,7 +26,7 @@ def comparison_table(scenario: Scenario, results: Sequence[Trial | Failure]) -> 
     size = ", ".join(
         [count(trace.users, "user"), count(trace.slots, "slot"), count(trace.antennas, "antenna")]
     )
-    seed = f", seed {scenario.seed}" if scenario.statistics else ""
+    seed = f", seed {scenario.seed}" if scenario.statistics or scenario.deployment else ""
     rows = [_row(result, ratio_to_optimal(result, results)) for result in results]
     lines = [f"{printable(scenario.name)}: {size}{seed}", "", aligned([_HEADER, *rows], left=(0, 6, 7))]
     remarks = [remark for result in results for remark in _remarks(result)]

@@ -3,17 +3,16 @@
 import argparse
 import io
 import os
-import pkgutil
 import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any
 
 from simulator.errors import InputError, WptmecError, WptmecWarning
 from wptmec import __version__
-from wptmec.cli import commands, exits
+from wptmec.cli import exits
+from wptmec.cli.commands import listing, paper, report, runs, sweep, trace
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -25,8 +24,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"wptmec {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").add_parsers(subparsers)
+    for module in (runs, sweep, paper, trace, report, listing):
+        module.add_parsers(subparsers)
     return parser
 
 
