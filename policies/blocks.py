@@ -15,12 +15,13 @@ from simulator.physics import physics_of
 from simulator.plan import Plan
 from simulator.policy import Observation
 from simulator.trace import Trace
+from simulator.violations import TOLERANCE
 
 
 def user_energy(obs: Observation, local: ArrayLike, offload: ArrayLike) -> Floats:
     """The joules [K] that each user needs in this slot to compute `local` bits and offload `offload` bits."""
     physics = physics_of(obs.system, obs.users)
-    return physics.user_energy(_per_user("local", local, obs), _per_user("offload", offload, obs), obs.uplink)
+    return physics.user_energy(_bits("local", local, obs), _bits("offload", offload, obs), obs.uplink)
 
 
 def cheapest_covariance(obs: Observation, demand: ArrayLike) -> Complexes:
@@ -44,6 +45,8 @@ def plan_ahead(obs: Observation, future: Trace | None = None, *, solver: str = S
     The plan's slot 0 is the present one, and every queue is empty after its last. Raises `InfeasibleError`
     if that cannot be.
     """
+    if not isinstance(future, Trace | None):
+        raise InputError(f"The future is {future!r:.80}. Give a wptmec.Trace of the slots after this one.")
     if future is not None and future.downlink.shape[1:] != obs.downlink.shape:
         raise InputError(
             f"The future is a {future}, but there are {obs.users} users and {obs.antennas} antennas."
@@ -64,6 +67,13 @@ def present_problem(obs: Observation, future: Trace | None) -> Problem:
         charge=obs.batteries,
         server_backlog=obs.server_queue,
     )
+
+
+def _bits(name: str, values: ArrayLike, obs: Observation) -> Floats:
+    bits = _per_user(name, values, obs)
+    if not (bits >= -TOLERANCE * np.maximum(obs.queues, 1.0)).all():  # a subtraction's rounding is no fault
+        raise InputError(f"{name} is {bits}. Give bits, at least 0.")
+    return bits
 
 
 def _per_user(name: str, values: ArrayLike, obs: Observation) -> Floats:

@@ -1,0 +1,1 @@
+"""What a learning agent sees, and what becomes of its choices."""
