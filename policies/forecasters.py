@@ -59,7 +59,7 @@ class FromStatistics(Forecaster):
 
     def forecast(self, obs: Observation, slots: int) -> Trace:
         mean = self._mean[obs.slot + 1 : obs.slot + 1 + slots]
-        kept = self._memory ** np.arange(1, slots + 1)[:, None]
+        kept = np.asarray(self._memory ** np.arange(1, slots + 1)[:, None], float)
         return _typical(mean, self._last, self.setting.rng, obs, kept)
 
     def last_slots(self, obs: Observation) -> Trace:
@@ -105,7 +105,7 @@ class NoisyTruth(Forecaster):
     def __init__(self, noise: float = 0.0) -> None:
         if isinstance(noise, bool) or not isinstance(noise, Real) or not 0 <= noise <= 1e6:
             raise InputError(f"noise is {noise!r}. Give a relative size from 0 to 1e6, such as 0.1.")
-        self.noise = float(noise)
+        self.noise: float = float(noise)
 
     def foresee(self, trace: Trace) -> None:
         self._trace = trace

@@ -1,7 +1,9 @@
 """Finds and builds policies by name: built in, from an entry point, or from a user's file."""
 
 import inspect
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -9,7 +11,7 @@ from policies.myopic import Myopic
 from policies.offline import FullOffload, LocalOnly, Optimal, Separate
 from policies.sliding_window import SlidingWindow
 from policies.user_code import load_object
-from simulator.errors import InputError, own_traceback, suggest
+from simulator.errors import InputError, WptmecWarning, own_traceback, suggest
 from simulator.policy import Policy
 
 PolicySpec = str | Policy | type[Policy]
@@ -35,6 +37,8 @@ def make_policy(
     if isinstance(found, Policy):
         return name, found
     arguments = dict((parameters or {}).get(name) or (parameters or {}).get(found.__name__) or {})
+    if not arguments:
+        _warn_of_near_miss(name, set(parameters or {}) - {name, found.__name__})
     if solver is not None and found in BUILT_IN.values():
         arguments.setdefault("solver", solver)
     policy = _build(found, arguments, name)
@@ -74,6 +78,18 @@ def describe_policies() -> list[dict[str, Any]]:
             }
         )
     return entries
+
+
+def _warn_of_near_miss(name: str, tables: Iterable[str]) -> None:
+    """A scenario may hold tables for policies that are not run, but one so like this name is a slip."""
+
+    def letters(word: str) -> str:
+        return "".join(filter(str.isalpha, word.lower()))
+
+    for table in sorted(tables):
+        if get_close_matches(letters(table), [letters(name)], cutoff=0.9):
+            message = f"policy.{table} does not reach the policy {name}. If it should, write policy.{name}."
+            warnings.warn(message, WptmecWarning, stacklevel=1)
 
 
 def _checked(found: Any, spec: object) -> Policy | type[Policy]:

@@ -91,6 +91,19 @@ def test_every_kind_of_name_works_in_every_command_with_parameters(cli, spec, na
         assert {row["policy"] for row in rows} == {name}
 
 
+@pytest.mark.parametrize(
+    ("spec", "table", "warned"),
+    [
+        ("mine.py:Beacon", "beacon", True),
+        ("sliding-window", "sliding_window", True),
+        ("myopic", "other", False),
+    ],
+)
+def test_parameters_under_a_mistyped_name_draw_a_warning(cli, spec, table, warned):
+    done = cli("run", "idle.toml", "--policy", spec, "--set", f"policy.{table}.watts=3")
+    assert done.code == 0 and (f"policy.{table} does not reach" in done.err) == warned
+
+
 def test_the_policys_generator_follows_the_seed_and_not_its_neighbours(cli):
     def drawn(policies, seed):
         jitter = ("--set", "policy.Beacon.jitter=1")
