@@ -89,8 +89,7 @@ class Model:
     def _choose_units(self, local: Floats, offload: Floats, server: Floats) -> None:
         p = self.problem
         with np.errstate(all="ignore"):
-            sending = np.where(offload > 0, p.noise_energy * np.expm1(p.exponent * offload), 0.0)
-            need = (p.demand + p.local_cost * local**3 + sending).sum(axis=0)
+            need = p.spent(local, offload).sum(axis=0)
             gain = p.efficiency * (np.abs(p.downlink) ** 2).sum(axis=2).mean(axis=0)
             bill = (need[gain > 0] / gain[gain > 0]).sum() + p.server_cost * (server**3).sum()
         if not bill < 1e300:

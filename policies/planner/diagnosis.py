@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from policies.planner.problem import Problem
+from policies.planner.waterfilling import selfish_schedule
 from simulator.arrays import Floats
 from simulator.errors import InfeasibleError, SolverError
 from simulator.trace import user_label
@@ -67,6 +68,18 @@ def check_float_range(problem: Problem, guess: tuple[Floats, Floats, Floats], la
             f"This needs more energy than a float holds: {amount} for {labels.user(user)}. "
             "Give more bandwidth, longer slots or fewer bits."
         )
+
+
+def someone_starves(problem: Problem) -> bool:
+    """Whether a user's least need is more than full power aimed at it alone would bring.
+
+    Prices cannot prove this where the need is so far beyond the limit that no step can be taken.
+    """
+    if problem.max_power == math.inf:
+        return False
+    need = problem.spent(*selfish_schedule(problem)[:2]).sum(axis=0)
+    gain = problem.efficiency * (np.abs(problem.downlink) ** 2).sum(axis=(0, 2))
+    return bool((need > 1.001 * (problem.charge + gain * problem.slot_duration * problem.max_power)).any())
 
 
 def energy_shortage(problem: Problem, labels: Labels, peak_power: Callable[[Problem], float | None]) -> str:

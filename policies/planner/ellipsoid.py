@@ -49,7 +49,7 @@ def _price_ceilings(p: Problem, guess: tuple[Floats, Floats, Floats]) -> Floats:
     with np.errstate(all="ignore"):
         energy = np.minimum.accumulate(1 / gain)  # from Z ⪰ 0; infinite before the first downlink
         energy = np.where(energy < np.inf, energy, 1e6 / np.where(gain.any(axis=0), gain.max(axis=0), 1e-6))
-        bill = (energy * _spent(p, local, offload)).sum() + p.server_cost * (server**3).sum()
+        bill = (energy * p.spent(local, offload)).sum() + p.server_cost * (server**3).sum()
     if not bill < 1e300:
         raise SolverError("This needs more energy than a float holds. Give more bandwidth or fewer bits.")
     # Σ b·A is the optimum plus the profits, and each profit is a bounded multiple of a bill.
@@ -57,14 +57,6 @@ def _price_ceilings(p: Problem, guess: tuple[Floats, Floats, Floats]) -> Floats:
     task = income / np.where(p.arrivals > 0, p.arrivals, np.inf).min(axis=0, initial=1e30)
     price = 3 * p.server_cost * (p.arrivals.sum() + p.server_backlog) ** 2
     return np.column_stack([energy, np.tile(task, (len(gain), 1)), np.full(len(gain), price)]) + 1e-300
-
-
-def _spent(p: Problem, local: Floats, offload: Floats) -> Floats:
-    return (
-        p.demand
-        + p.local_cost * local**3
-        + np.where(offload > 0, p.noise_energy, 0) * np.expm1(p.exponent * offload)
-    )
 
 
 def _plans(p: Problem, local: Floats, offload: Floats) -> Iterator[Plan]:
@@ -81,7 +73,7 @@ def _plans(p: Problem, local: Floats, offload: Floats) -> Iterator[Plan]:
     scale = priced * np.divide(due, done, out=np.ones(due.shape), where=done > 0).max(axis=0)
     local, offload = local * scale, offload * scale
     mend_bits(p.changed(arrivals=p.arrivals * priced), local, offload, np.zeros(len(local)))
-    rest = p.changed(arrivals=p.arrivals * ~priced, demand=_spent(p, local, offload))._replace(
+    rest = p.changed(arrivals=p.arrivals * ~priced, demand=p.spent(local, offload))._replace(
         server_backlog=0.0
     )
     for problem in (rest.changed(max_offload=0), rest):

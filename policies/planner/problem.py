@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.arrays import Complexes, Floats, frozen
-from simulator.physics import Physics
+from simulator.physics import Physics, computing_energy
 
 
 class Problem(NamedTuple):
@@ -36,6 +36,12 @@ class Problem(NamedTuple):
             arrays[name][...] = values
             arrays[name].setflags(write=False)
         return self._replace(**arrays)
+
+    def spent(self, local: Floats, offload: Floats) -> Floats:
+        """The joules [N,K] that the users pay for these bits and the demand."""
+        with np.errstate(all="ignore"):
+            sending = np.where(offload > 0, self.noise_energy * np.expm1(self.exponent * offload), 0.0)
+            return self.demand + computing_energy(local, self.local_cost) + sending
 
 
 def make_problem(

@@ -85,7 +85,7 @@ def _best(problem: Problem, usable: Problem, solver: str, labels: Labels) -> Sol
             break
         if plan is None:
             diagnosis.check_float_range(usable, guess, labels)
-            if proves_infeasible(problem, candidate.prices):
+            if proves_infeasible(problem, candidate.prices) or diagnosis.someone_starves(usable):
                 raise _EnergyShortError("The users cannot get the energy that their work needs.")
     if plan is None:
         raise SolverError(f"The {solver} solver found no feasible plan. {remark or diagnosis.SOLVER_REMEDY}")

@@ -26,6 +26,7 @@ class Strategy(NamedTuple):
     most_centring: float = 0.25  # but is not raised above this share because a predictor was cut short
     bend: float = 1.0  # the weight of the predictor's second-order terms
     split: float = 1e-2  # above this gap, primal and dual steps may differ in length
+    free: bool = True  # see `dual_step`; it takes fewer steps, but may leave idle variables mispriced
     stiffness: float = 1e-11  # see `linearise`
     patience: int = 120  # iterations
 
@@ -80,7 +81,9 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
             direction.respond(model, point, at, move, work)
             primal = step.primal_step(point, at, move, fraction if correcting else 1.0, work[0])
             primal = step.within_trust(model, point, at, move, primal, slack / products, _GROWTH)
-            dual = step.dual_step(model, point, move, price_fraction if correcting else 1.0, work[0])
+            dual = step.dual_step(
+                model, point, move, price_fraction if correcting else 1.0, how.free, work[0]
+            )
             if error < how.split:
                 primal = dual = min(primal, dual)
             if not correcting:

@@ -20,12 +20,13 @@ def primal_step(point: Point, at: Linearised, move: Point, fraction: float, work
 
 
 @kernel
-def dual_step(model: Model, point: Point, move: Point, fraction: float, work: Complexes) -> float:
-    """The same for the prices. The other multipliers hold nobody back: `advance` stops each on its own."""
+def dual_step(model: Model, point: Point, move: Point, fraction: float, free: bool, work: Complexes) -> float:
+    """The same for the prices. If `free`, other multipliers hold nobody back: `advance` stops each alone."""
     _, spills, limits = offsets(model.channels.shape[1])
+    first, stop = (spills, limits) if free else (0, point.z.shape[1])
     step = 1 / fraction
     for i in range(len(point.z)):
-        for j in range(spills, limits):
+        for j in range(first, stop):
             if point.z[i, j] + step * move.z[i, j] < 0:
                 step = -point.z[i, j] / move.z[i, j]
     return _within_cones(point.Z, move.Z, step, fraction, work)

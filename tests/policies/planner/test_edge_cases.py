@@ -51,6 +51,14 @@ def test_links_that_drop_out_at_any_magnitude(seed):
     assert proven(zeroed(zeroed(scenario, "downlink", dark), "uplink", mute)).gap <= 1e-6
 
 
+@pytest.mark.parametrize("seed", [1890, *range(5)])
+def test_radios_so_lightly_loaded_that_their_cost_is_linear(seed):
+    scenario = wptmec.Scenario(*random_instance(seed))
+    for load in (1.0, 1e-2):
+        light = with_trace(scenario, arrivals=load * scenario.trace.arrivals)
+        assert proven(light, "full-offload").gap <= 1e-6
+
+
 @given(seeds, presets)
 def test_a_free_server(seed, preset):
     scenario = small(seed, preset)

@@ -183,6 +183,13 @@ def test_the_least_power_that_is_named_does_and_a_little_less_does_not(seed):
         wptmec.solve(small(seed, max_transmit_power=0.998 * least))
 
 
+@pytest.mark.parametrize("bandwidth", [1e5, 5e4, 2e4])
+def test_a_need_far_beyond_the_power_limit_is_infeasible_and_not_a_failure(bandwidth):
+    scenario = small(0, "paper-quiet-end", bandwidth=bandwidth, max_transmit_power=10.0)
+    with pytest.raises(wptmec.InfeasibleError, match="least transmit power"):
+        wptmec.simulate(scenario, "full-offload")
+
+
 def test_a_battery_too_small_for_the_dark_slots_is_named():
     scenario = zeroed(small(battery_capacity=1e-3), "downlink", np.s_[3:, 1])
     with pytest.raises(wptmec.InfeasibleError, match=r"any transmit power.*user 1.*battery_capacity"):
