@@ -3,7 +3,7 @@
 python -m benchmarks.speed [--only paper,large,slots,users,antennas,limits,ellipsoid]
 
 Every solve is `wptmec.solve`, so it includes repair and certificate. The sides of a ratio take turns on the
-same draws, and each draw counts with its quickest turn.
+same draws. A draw counts with its median turn, as the quickest would favour short jobs on a noisy machine.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -24,7 +25,7 @@ from threadpoolctl import threadpool_limits
 
 import wptmec
 
-Job = Callable[[], object]
+Job = Callable[[], Any]
 
 
 def draws(users: int, slots: int, antennas: int, count: int) -> list[wptmec.Scenario]:
@@ -46,11 +47,11 @@ def replaying(scenarios: Sequence[wptmec.Scenario]) -> list[Job]:
 def seconds(sides: Sequence[Sequence[Job]], turns: int) -> list[float]:
     """Each side's mean over its draws."""
     times = np.empty((turns, len(sides), len(sides[0])))
-    for turn, draw, side in np.ndindex(turns, len(sides[0]), len(sides)):
+    for turn, side, draw in np.ndindex(times.shape):
         start = time.perf_counter()
         sides[side][draw]()
         times[turn, side, draw] = time.perf_counter() - start
-    return times.min(axis=0).mean(axis=1).tolist()
+    return np.median(times, axis=0).mean(axis=1).tolist()
 
 
 def megabytes(job: Job) -> float:
@@ -92,7 +93,7 @@ def paper() -> None:
             clarabel.clear()
             wptmec.solve(scenarios[draw], solver="cvxpy")
             own[turn, draw] = sum(clarabel)
-    inner = own.min(axis=0).mean()
+    inner = np.median(own, axis=0).mean()
     print(
         f"K=6 N=10 M=4: newton {1e3 * ours:.2f} ms, cvxpy {1e3 * theirs:.1f} ms, Clarabel {1e3 * inner:.1f}"
     )
@@ -115,6 +116,9 @@ def slots() -> None:
         short, long = seconds(sides, 5)
         less, more = (megabytes(side[0]) for side in sides)
         print(f"N=1,000 to 10,000, {name}: {short:.3f} to {long:.3f} s: {long / short:.1f} times (15)")
+        if name == "solve":
+            steps = [np.mean([job().iterations for job in side]) for side in sides]
+            print(f"  {steps[0]:.0f} to {steps[1]:.0f} iterations")
         print(f"  {less:.1f} to {more:.1f} MB: {more / less:.1f} times (11)")
 
 
@@ -159,7 +163,7 @@ def limits() -> None:
 
 def ellipsoid() -> None:
     wptmec.solve(draws(2, 2, 2, 1)[0], solver="ellipsoid")
-    solutions: list[object] = []
+    solutions: list[Any] = []
     scenarios = draws(6, 10, 4, 3)
     jobs = [lambda job=job: solutions.append(job()) for job in solving(scenarios, "ellipsoid")]
     theirs, ours = seconds([jobs], 1)[0], seconds([solving(scenarios)], 5)[0]
@@ -172,7 +176,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", default=",".join(cases))
     names = parser.parse_args().only.split(",")
-    warnings.filterwarnings("ignore", "The access point is asked")
+    warnings.filterwarnings("ignore", "The access point is asked|Inaccurate")  # the gaps are printed
     for solver in ("newton", "cvxpy"):
         wptmec.solve(wptmec.load(), solver=solver)
     print("Targets are in brackets.")

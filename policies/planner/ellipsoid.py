@@ -10,6 +10,7 @@ import numpy as np
 
 from policies.planner.admissible import admissible
 from policies.planner.compiled import entry, kernel
+from policies.planner.newton.dense import dot
 from policies.planner.problem import Problem
 from policies.planner.repair import mend_bits
 from policies.planner.solution import Candidate, Prices
@@ -94,7 +95,7 @@ def _maximise(p: Problem, ceilings: Floats) -> tuple[Floats, Floats, Floats, int
     n = ceilings.size
     centre, best, cut = 0.5 * ceilings, np.zeros(ceilings.shape), np.zeros(ceilings.shape)
     point, normal = centre.reshape(n), cut.reshape(n)
-    shape, axis, shift = np.zeros((n, n)), np.zeros(n), np.zeros(n)
+    shape, axis = np.zeros((n, n)), np.zeros(n)
     for j in range(n):
         shape[j, j] = math.sqrt(n) * point[j]
     local, offload = np.zeros((slots, users)), np.zeros((slots, users))
@@ -108,7 +109,7 @@ def _maximise(p: Problem, ceilings: Floats) -> tuple[Floats, Floats, Floats, int
             if value > record:
                 record, best = value, centre.copy()
             depth = record - value
-        width = _shrink(shape, point, normal, depth, axis, shift)
+        width = _shrink(shape, point, normal, depth, axis)
         if not width > (_ACCURACY * abs(record) if feasible else 0.0):
             break
     _dual(p, best, cut, local, offload)
@@ -116,9 +117,7 @@ def _maximise(p: Problem, ceilings: Floats) -> tuple[Floats, Floats, Floats, int
 
 
 @kernel
-def _shrink(
-    shape: Floats, centre: Floats, normal: Floats, depth: float, axis: Floats, shift: Floats
-) -> float:
+def _shrink(shape: Floats, centre: Floats, normal: Floats, depth: float, axis: Floats) -> float:
     """Keeps the part where normal·(x − centre) ≥ depth, and returns the half-width along the normal."""
     n = len(centre)
     for s in range(n):
@@ -136,13 +135,11 @@ def _shrink(
     grow = n * math.sqrt((1 - alpha * alpha) / (n * n - 1))
     squeeze = 1 - math.sqrt(1 - 2 * advance / (1 + alpha))
     for r in range(n):
-        total = 0.0
+        shift = dot(shape[r], axis, n) / width
+        centre[r] += advance * shift
+        pull = squeeze * shift / width
         for s in range(n):
-            total += shape[r, s] * axis[s]
-        shift[r] = total / width
-        centre[r] += advance * shift[r]
-        for s in range(n):
-            shape[r, s] = grow * (shape[r, s] - squeeze * shift[r] / width * axis[s])
+            shape[r, s] = grow * (shape[r, s] - pull * axis[s])
     return width
 
 
