@@ -46,6 +46,18 @@ def test_the_commands_run(page, name, cli):
         assert cli(*shlex.split(line, comments=True)[1:]).code == expected, line
 
 
+def test_the_readme_runs_and_shows_what_is_printed(root, cli):
+    text = (root / "README.md").read_text(encoding="utf-8")
+    shown, printed = blocks(text, "text")[0], cli("compare").out
+    assert re.findall(r"^\S+ +\S+ +\S+", shown, re.MULTILINE) == re.findall(
+        r"^\S+ +\S+ +\S+", printed, re.MULTILINE
+    )
+    for line in blocks(text, "sh")[1].splitlines():
+        assert cli(*shlex.split(line, comments=True)[1:]).code == 0, line
+    exec(blocks(text, "python")[0], {"__name__": "page"})
+    assert Path("timeline.png").stat().st_size
+
+
 def test_the_phases_are_listed_in_their_order(page):
     section = page("model").partition("## The phases of a slot")[2].partition("##")[0]
     assert tuple(re.findall(r"^\| `(\w+)`", section, re.MULTILINE)) == PHASES
