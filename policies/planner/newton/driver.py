@@ -25,5 +25,7 @@ def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterat
         for strategy in _STRATEGIES:
             # User by user loses more digits, and needs stiffer stores.
             how = strategy._replace(stiffness=1e3 * strategy.stiffness) if by_user else strategy
-            (local, offload, server, covariance), prices, iterations = iterate(problem, *guess, how, by_user)
+            (local, offload, server, covariance), prices, iterations = iterate(
+                problem, *guess, how, by_user or None
+            )
             yield Candidate(Plan(local, offload, server, covariance), Prices(*prices), iterations)

@@ -37,15 +37,22 @@ _STALL = 12  # iterations without progress near the end, where rounding has take
 
 
 @entry
-def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Strategy, by_user: bool) -> Any:
-    """From a guess at the bits to (plan, prices, iterations) in SI units; as good as it got, and unproven."""
+def iterate(
+    p: Problem, local: Floats, offload: Floats, server: Floats, how: Strategy, by_user: bool | None
+) -> Any:
+    """From a guess at the bits to (plan, prices, iterations) in SI units; as good as it got, and unproven.
+
+    `by_user` is True or None, so that each elimination is compiled only when it is first needed.
+    """
     units = scaling.choose_units(p, local, offload, server)
     model = scaling.scaled_model(p, units)
     point, move, other, at = new_point(model), new_point(model), new_point(model), new_linearised(model)
     slots, users, size = model.channels.shape
     rows = point.y.shape[1]
-    blocks = tridiagonal.new_blocks(0 if by_user else slots, users, size, 0 if by_user else rows)
-    coupling = low_rank.new_coupling(slots if by_user else 0, users, size if by_user else 0, rows)
+    if by_user is None:
+        blocks = tridiagonal.new_blocks(slots, users, size, rows)
+    else:
+        coupling = low_rank.new_coupling(slots, users, size, rows)
     work = np.zeros((2, size, size), np.complex128)
     products = float(slots * size)
     for value in model.live.flat:
@@ -65,19 +72,19 @@ def iterate(p: Problem, local: Floats, offload: Floats, server: Floats, how: Str
         if error < how.tolerance or error > _RUNAWAY:
             break
 
-        if by_user:
-            low_rank.factorise(model, point, at, coupling)
-        else:
+        if by_user is None:
             tridiagonal.factorise(model, point, at, blocks)
+        else:
+            low_rank.factorise(model, point, at, coupling)
         fraction = max(how.fraction, min(how.last_fraction, 1 - error))
         price_fraction = max(how.price_fraction, min(fraction, 1 - 100 * error))
         target = bend = curve = primal = dual = 0.0
         for correcting in (False, True):
             direction.aim(model, point, at, target, bend, curve, move, work)
-            if by_user:
-                low_rank.solve(at, coupling, move.y)
-            else:
+            if by_user is None:
                 tridiagonal.solve(at, blocks, move.y)
+            else:
+                low_rank.solve(at, coupling, move.y)
             direction.respond(model, point, at, move, work)
             primal = step.primal_step(point, at, move, fraction if correcting else 1.0, work[0])
             primal = step.within_trust(model, point, at, move, primal, slack / products, _GROWTH)
