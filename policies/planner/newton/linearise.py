@@ -26,20 +26,21 @@ def linearise(
     rows, width, server = point.y.shape[1], point.x.shape[1], 2 * users
     objective, slack, unmet, mispriced, short = 0.0, 0.0, 0.0, 0.0, 0.0
     for i in range(slots):
-        fetch(
-            (point.x, point.z, point.y, point.Q, point.Z, model.channels, model.live, model.constant), i + 2
-        )
+        fetch((point.x, point.z, point.y), i + 2)
         x, z, y, h = point.x[i], point.z[i], point.y[i], model.channels[i]
         residual, gradient, give, slope = at.residual[i], at.gradient[i], at.give[i], at.slope[i]
         live, inverse_x, diagonal = model.live[i], at.inverse_x[i], at.diagonal[i]
 
         hermitian.price_matrix(1 + y[stores] if rows > stores else 1.0, y, h, point.Z[i])
+        fetch((point.Q, point.Z, model.channels), i + 1)
         if not hermitian.factorise(point.Z[i], point.Z[i], 0.0, work):
             return np.nan, np.nan, np.nan, np.nan, np.nan
         hermitian.invert(work, at.Zinv[i])
+        fetch((at.Zinv, at.Qh), i + 1)
         hermitian.multiply(h, point.Q[i], at.Qh[i])
+        fetch((at.Zinv_h, model.live), i + 1)
         hermitian.multiply(h, at.Zinv[i], at.Zinv_h[i])
-        fetch(at, i + 1)
+        fetch((at.residual, at.gradient, at.inverse_x), i + 1)
         power = 0.0
         for m in range(size):
             power += point.Q[i, m, m].real
@@ -58,6 +59,7 @@ def linearise(
             give[stores + r] += stiffness
             residual[r] += x[stores + r] - (point.x[i - 1, stores + r] if i else 0.0)
             gradient[stores + r] = y[r] - (point.y[i + 1, r] if i < slots - 1 else 0.0)
+        fetch((at.give, at.slope, at.diagonal, at.pair, at.to_server), i + 1)
         for k in range(users):
             local, offload, price = x[k], x[users + k], y[k]
             spent = model.local_cost[k] * local * local * local
@@ -85,6 +87,7 @@ def linearise(
             residual[stores] += power + x[spills + users]
             gradient[spills + users] = y[stores]
 
+        fetch((model.constant, model.live_rows, model.log_noise), i + 1)
         for j in range(limits):
             give[j] = live[j] / (give[j] + (1 - live[j]))
             bound = z[limits + j] if limits + j < width else 0.0

@@ -8,7 +8,7 @@ from policies.planner.compiled import inlined, kernel, part
 from policies.planner.newton import dense, hermitian
 from policies.planner.newton.lanes import LANES, less_product, load, padded, spread, store, total
 from policies.planner.newton.layout import Linearised, Model, Point
-from policies.planner.newton.memory import fetch, zeros
+from policies.planner.newton.memory import fetch, fetch_line, zeros
 from simulator.arrays import Complexes, Floats
 
 
@@ -44,13 +44,14 @@ def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> Non
     rows, server = at.diagonal.shape[1], 2 * users
     weights, block = blocks.vectors[0], blocks.block
     for i in range(slots):
-        fetch((at.Qh, at.Zinv_h, at.give, at.diagonal, at.pair, at.to_server, model.channels), i + 1)
+        fetch((at.Qh, at.Zinv_h), i + 1)
         Qh, Zh = at.Qh[i], at.Zinv_h[i]
         for r in range(rows):
             for s in range(0, rows, LANES):
                 store(block[r], s, spread(0.0))
         if i:
             _subtract_slot_before(blocks, i - 1, at.give[i - 1, server + 1 :], server + 1)
+        fetch((model.channels, blocks.inverse_pivots), i + 1)
         _add_beams(model.channels[i], Qh, Zh, blocks.by_antenna, block)
         for r in range(rows):
             block[r, r] += at.diagonal[i, r]
@@ -64,20 +65,23 @@ def factorise(model: Model, point: Point, at: Linearised, blocks: Blocks) -> Non
             block[server + 1, server + 1] += hermitian.real_inner(point.Q[i], at.Zinv[i])
 
         inverse, pivots = blocks.inverse, blocks.inverse_pivots[i]
-        fetch((blocks.packed,), i + 1)
+        fetch((at.give, at.diagonal, at.pair, at.to_server), i + 1)
         dense.factorise(block, pivots, rows, weights)
+        packed, place = blocks.packed[i], 0
         for r in range(rows):
             for p in range(r):
                 weights[p] = block[p, r] * pivots[p]
             for s in range(0, r + 1, LANES):
                 store(inverse[r], s, spread(0.0))
+                fetch_line(packed, place)
+                place += LANES
             for s in range(0, r, 2 * LANES):
                 dense.subtract_rows(inverse[r], inverse, weights, s, r, s, min(s + 2 * LANES, r))
             inverse[r, r] = 1.0
         place = 0
         for r in range(rows):
             for s in range(0, r + 1, LANES):
-                store(blocks.packed[i], place, load(inverse[r], s))
+                store(packed, place, load(inverse[r], s))
                 place += LANES
 
 
@@ -124,31 +128,32 @@ def solve(at: Linearised, blocks: Blocks, y: Floats) -> None:
     slots, rows = y.shape
     stores, line = at.to_server.shape[1] + 1, blocks.vectors[1]
     for i in range(slots - 1):
-        fetch((blocks.packed, blocks.inverse_pivots, y), i + 2)
-        _solve_block(blocks, i, y[i])
+        fetch((at.give, blocks.inverse_pivots, y), i + 2)
+        _solve_block(blocks, i, i + 1, y[i])
         for r in range(stores):
             y[i + 1, r] += at.give[i, stores + r] * line[r]
     for i in range(slots - 1, -1, -1):
-        fetch((blocks.packed, blocks.inverse_pivots, y), i - 2)
+        fetch((at.give, blocks.inverse_pivots, y), i - 1)
         for r in range(stores if i < slots - 1 else 0):
             y[i, r] += at.give[i, stores + r] * y[i + 1, r]
-        _solve_block(blocks, i, y[i])
+        _solve_block(blocks, i, i - 1, y[i])
         for r in range(rows):
             y[i, r] = line[r]
 
 
 @inlined
-def _solve_block(blocks: Blocks, slot: int, vector: Floats) -> None:
-    """S⁻¹·vector, into the second scratch vector."""
+def _solve_block(blocks: Blocks, slot: int, following: int, vector: Floats) -> None:
+    """S⁻¹·vector, into the second scratch vector. The following slot's block is fetched meanwhile."""
     packed, given, line = blocks.packed[slot], blocks.vectors[0], blocks.vectors[1]
     for r in range(len(vector)):
         given[r] = vector[r]
     for s in range(0, len(vector), LANES):
         store(line, s, spread(0.0))
-    place = 0
+    place, ahead = 0, (following - slot) * len(packed)
     for r in range(len(vector)):
         sums = spread(0.0)
         for s in range(0, r + 1, LANES):
+            fetch_line(packed, ahead + place + s)
             sums = less_product(sums, load(packed, place + s), load(given, s))
         weight = spread(total(sums) * blocks.inverse_pivots[slot, r])
         for s in range(0, r + 1, LANES):
