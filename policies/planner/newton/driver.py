@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from policies.planner.newton.layout import Weights
 from policies.planner.newton.method import Strategy, iterate
 from policies.planner.problem import Problem
 from policies.planner.size import elimination_orders
@@ -10,7 +11,9 @@ from policies.planner.solution import Candidate, Prices
 from simulator.arrays import Floats
 from simulator.plan import Plan
 
-_WARY = Strategy(last_fraction=0.0, most_centring=1.0, split=math.inf, free=False)
+_WARY = Strategy(
+    weights=Weights(), price_fraction=0.8, last_fraction=0.0, most_centring=1.0, split=math.inf, free=False
+)
 _STRATEGIES = (
     Strategy(),
     _WARY._replace(tolerance=1e-9, start=10.0, fraction=0.9, floor=0.5, centring=0.1, patience=300),

@@ -21,6 +21,19 @@ def offsets(users: int) -> tuple[int, int, int]:
     return 2 * users + 1, 4 * users + 2, 5 * users + 3
 
 
+class Weights(NamedTuple):
+    """Weights in the barrier; every other variable has 1.
+
+    A long horizon is powered from its few best slots. Their Z, held off its boundary by one term against
+    the thousands of the batteries, would come so near it that the prices could only creep along it. Backlogs
+    are the opposite: nearly all stay positive, and a full weight only inflates them.
+    """
+
+    backlog: float = 1.0
+    spill: float = 1.0
+    beam: float = 1.0
+
+
 class Model(NamedTuple):
     """The scaled problem."""
 
@@ -33,6 +46,8 @@ class Model(NamedTuple):
     local_cost: Floats  # [K]
     exponent: Floats  # [K]
     server_cost: float
+    weight: Floats  # [variables] in the barrier
+    beam_weight: float
 
 
 class Point(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from policies.planner.compiled import entry
 from policies.planner.newton import direction, low_rank, scaling, step, tridiagonal
-from policies.planner.newton.layout import new_linearised, new_point
+from policies.planner.newton.layout import Weights, new_linearised, new_point
 from policies.planner.newton.linearise import linearise
 from policies.planner.newton.start import start
 from policies.planner.problem import Problem
@@ -17,17 +17,18 @@ class Strategy(NamedTuple):
     """How boldly to go."""
 
     tolerance: float = 1e-8  # on the estimated gap
-    start: float = 1.0  # the first barrier weight for ten slots, in the units of the scaled problem
-    fraction: float = 0.95  # of the way to the boundary
-    price_fraction: float = 0.8  # less for the prices: a Z too near its boundary jams its slot's beams
+    start: float = 0.5  # the first barrier weight for ten slots, in the units of the scaled problem
+    weights: Weights = Weights(backlog=0.15, spill=8.0, beam=35.0)
+    fraction: float = 0.96  # of the way to the boundary
+    price_fraction: float = 0.86  # less for the prices: a Z too near its boundary jams its slot's beams
     last_fraction: float = 0.99  # both grow to this near the end
-    floor: float = 0.2  # the barrier's target stays above this share of the residuals
+    floor: float = 0.3  # the barrier's target stays above this share of the residuals
     centring: float = 0.0  # and above this share of the present barrier weight
-    most_centring: float = 0.25  # but is not raised above this share because a predictor was cut short
+    most_centring: float = 0.12  # but is not raised above this share because a predictor was cut short
     bend: float = 1.0  # the weight of the predictor's second-order terms
-    split: float = 1e-2  # above this gap, primal and dual steps may differ in length
+    split: float = 3e-4  # above this gap, primal and dual steps may differ in length
     free: bool = True  # see `dual_step`; it takes fewer steps, but may leave idle variables mispriced
-    stiffness: float = 1e-11  # see `linearise`
+    stiffness: float = 1.5e-11  # see `linearise`
     patience: int = 120  # iterations
 
 
@@ -45,7 +46,7 @@ def iterate(
     `by_user` is True or None, so that each elimination is compiled only when it is first needed.
     """
     units = scaling.choose_units(p, local, offload, server)
-    model = scaling.scaled_model(p, units)
+    model = scaling.scaled_model(p, units, how.weights)
     point, move, other, at = new_point(model), new_point(model), new_point(model), new_linearised(model)
     slots, users, size = model.channels.shape
     rows = point.y.shape[1]
@@ -54,9 +55,10 @@ def iterate(
     else:
         coupling = low_rank.new_coupling(slots, users, size, rows)
     work = np.zeros((2, size, size), np.complex128)
-    products = float(slots * size)
-    for value in model.live.flat:
-        products += value
+    products = slots * size * model.beam_weight
+    for i in range(slots):
+        for j in range(len(model.weight)):
+            products += model.live[i, j] * model.weight[j]
     # Stores grow with the horizon, and the start must be large enough to hold them.
     start(model, units, local, offload, server, how.start * max(slots / 10, 1.0), point)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.planner.compiled import part
-from policies.planner.newton.layout import Model, Point, offsets
+from policies.planner.newton.layout import Model, Point, Weights, offsets
 from policies.planner.newton.memory import zeros
 from policies.planner.problem import Problem
 from simulator.arrays import Complexes, Floats
@@ -57,7 +57,7 @@ def choose_units(p: Problem, local: Floats, offload: Floats, server: Floats) -> 
 
 
 @part
-def scaled_model(p: Problem, units: Units) -> Model:
+def scaled_model(p: Problem, units: Units, weights: Weights) -> Model:
     horizon, users, size = p.downlink.shape
     slots, bits = horizon + units.lead, units.bits
     stores, spills, limits = offsets(users)
@@ -108,16 +108,23 @@ def scaled_model(p: Problem, units: Units) -> Model:
             live_rows[i, stores] = live[i, spills + users] = 1.0
             constant[i, stores] = -p.max_power * p.slot_duration / units.joules
     server_cost = p.server_cost * bits**3 / units.joules
+    live = _with_limits(live, upper)
+    weight = np.zeros(live.shape[1])
+    for j in range(len(weight)):
+        weight[j] = weights.backlog if stores + users <= j < spills else 1.0
+        weight[j] = weights.spill if spills <= j < limits else weight[j]
     return Model(
         channels,
         constant,
         live_rows,
-        _with_limits(live, upper),
+        live,
         upper,
         log_noise,
         local_cost,
         exponent,
         server_cost,
+        weight,
+        weights.beam,
     )
 
 
