@@ -72,6 +72,15 @@ def test_prices_that_break_the_proof_give_no_bound(spoil):
     assert lower_bound(problem, spoil(wptmec.solve(scenario).prices)) == -np.inf
 
 
+def test_a_long_horizon_takes_few_more_steps_than_a_short_one():
+    def steps(slots):
+        return sum(
+            wptmec.solve(small(users=10, slots=slots, antennas=4, seed=s)).iterations for s in range(3)
+        )
+
+    assert steps(2000) <= 1.6 * steps(20)
+
+
 @pytest.mark.parametrize("first", range(0, 100, 25))
 def test_the_wide_random_set_is_proved_and_clean(first):
     for seed in range(first, first + 25):
