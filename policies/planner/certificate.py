@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from policies.planner.compiled import entry, part
+from policies.planner.compiled import entry, keep_small, part
 from policies.planner.problem import Problem
 from policies.planner.solution import Prices
 from simulator.arrays import Complexes, Floats
@@ -36,6 +36,7 @@ def proves_infeasible(problem: Problem, prices: Prices) -> bool:
 @entry
 def _bound(p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, weight: float) -> tuple[float, float]:
     """The least of the Lagrangian, with the objective multiplied by `weight`; and its positive terms."""
+    keep_small()
     slots, users = a.shape
     income = c[0] * p.server_backlog
     outgo = 0.0

@@ -1,5 +1,6 @@
 """How the planner is compiled, and where the machine code is kept."""
 
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import types
 from numba.core import event
 from numba.extending import intrinsic
 
@@ -56,19 +58,45 @@ def instruction(function: Callable[..., Any]) -> Any:
     return intrinsic(function)
 
 
-class _Announcer(event.Listener):
-    """Explains the pause, once."""
+@instruction
+def keep_small(typing: Any) -> Any:
+    """Marks a function that takes little of a solve, so that no time goes on unrolling and inlining it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.function.attributes.add("optsize")
+        builder.function.attributes.add("noinline")
+
+    return types.void(), emit
+
+
+class _Compiling(event.Listener):
+    """Explains the pause, once, and spares it the garbage collector's searches through Numba's objects."""
 
     said = False
+    depth = 0
+    was_collecting = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not _is_ours(started):
+            return
+        if not self.said:
             self.said = True
             print("Compiling the solver. This takes about half a minute, once.", file=sys.stderr, flush=True)
+        if not self.depth:
+            self.was_collecting = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if _is_ours(ended):
+            self.depth -= 1
+            if not self.depth and self.was_collecting:
+                gc.enable()
 
 
-_ANNOUNCER = _Announcer()
-event.register("numba:compile", _ANNOUNCER)
+def _is_ours(compilation: Any) -> bool:
+    return str(compilation.data["dispatcher"].py_func.__module__).startswith(str(__package__))
+
+
+_COMPILING = _Compiling()
+event.register("numba:compile", _COMPILING)

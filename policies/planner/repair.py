@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from policies.planner.compiled import entry, kernel
+from policies.planner.compiled import entry, keep_small, kernel
 from policies.planner.problem import Problem
 from simulator.arrays import Complexes, Floats
 from simulator.plan import Plan
@@ -29,6 +29,7 @@ def repair(problem: Problem, plan: Plan) -> float:
 
 @entry
 def mend_bits(p: Problem, local: Floats, offload: Floats, server: Floats) -> bool:
+    keep_small()
     slots, users = local.shape
     table = np.zeros((6, slots))
     sent = np.zeros(slots + 1)
@@ -86,6 +87,7 @@ def _mend_queue(table: Floats) -> bool:
 @entry
 def _mend_energy(p: Problem, local: Floats, offload: Floats, server: Floats, covariance: Complexes) -> float:
     """Meet each shortfall with a beam at that user, which can only help the others."""
+    keep_small()
     slots, users, antennas = p.downlink.shape
     power, gain, level = np.zeros(slots), np.zeros(slots), np.zeros(slots)
     for i in range(slots):

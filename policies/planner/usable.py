@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from policies.planner.compiled import entry
+from policies.planner.compiled import entry, keep_small
 from policies.planner.problem import Problem
 from simulator.arrays import Floats
 
@@ -17,6 +17,7 @@ def restricted(problem: Problem) -> tuple[Problem, np.ndarray]:
 
 @entry
 def _masks(p: Problem) -> tuple[Floats, Floats, np.ndarray]:
+    keep_small()
     slots, users, antennas = p.downlink.shape
     max_local, max_offload = np.zeros((slots, users)), np.zeros((slots, users))
     stuck = np.zeros(users, np.int64)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from policies.planner.compiled import entry, kernel
+from policies.planner.compiled import entry, keep_small, kernel
 from policies.planner.problem import Problem
 from simulator.arrays import Floats
 
@@ -13,6 +13,7 @@ from simulator.arrays import Floats
 @entry
 def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
     """Local, offloaded and server bits if each user minimises its own energy, and then the server its own."""
+    keep_small()
     slots, users = p.arrivals.shape
     # The server is one more queue, with a CPU and no radio. Its cost scales the price and not the schedule.
     local, offload = np.zeros((slots, users)), np.zeros((slots, users))
@@ -68,6 +69,7 @@ def _fill(table: Floats, cost: float, exponent: float, ends: np.ndarray) -> None
 @kernel
 def _level(table: Floats, start: int, stop: int, total: float, cost: float, exponent: float) -> None:
     """Find the logarithm of the price at which these slots process `total` bits, by guarded Newton steps."""
+    keep_small()
     if total <= 0:
         for i in range(start, stop):
             table[_LOCAL, i] = table[_OFFLOAD, i] = 0.0

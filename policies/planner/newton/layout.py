@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import kernel, part
+from policies.planner.compiled import keep_small, kernel, part
 from policies.planner.newton.memory import zeros
 from simulator.arrays import Complexes, Floats
 
@@ -78,6 +78,7 @@ class Linearised(NamedTuple):
 
 @part
 def new_point(model: Model) -> Point:
+    keep_small()
     slots, _, size = model.channels.shape
     return Point(
         zeros(model.live.shape, np.float64),
@@ -90,6 +91,7 @@ def new_point(model: Model) -> Point:
 
 @part
 def new_linearised(model: Model) -> Linearised:
+    keep_small()
     slots, users, size = model.channels.shape
     return Linearised(
         zeros(model.live_rows.shape, np.float64),

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from policies.planner.compiled import instruction, part
+from policies.planner.compiled import instruction, keep_small, part
 
 _LINE, _PAGE, _LARGE, _MADV_HUGEPAGE = 64, 4096, 2**22, 14
 _INDEX, _BYTES = ir.IntType(32), ir.IntType(8).as_pointer()
@@ -25,6 +25,7 @@ else:
 @part
 def zeros(shape: tuple[int, ...], kind: Any) -> np.ndarray:
     """As np.zeros, but large arrays ask for huge pages, as NumPy's own do and Numba's do not."""
+    keep_small()
     array = np.empty(shape, kind)
     if array.nbytes >= _LARGE:
         _madvise(np.intp(array.ctypes.data) & -_PAGE, array.nbytes, _MADV_HUGEPAGE)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import entry
+from policies.planner.compiled import entry, keep_small
 from policies.planner.newton import direction, low_rank, scaling, step, tridiagonal
 from policies.planner.newton.layout import Weights, new_linearised, new_point
 from policies.planner.newton.linearise import linearise
@@ -45,6 +45,7 @@ def iterate(
 
     `by_user` is True or None, so that each elimination is compiled only when it is first needed.
     """
+    keep_small()
     units = scaling.choose_units(p, local, offload, server)
     model = scaling.scaled_model(p, units, how.weights)
     point, move, other, at = new_point(model), new_point(model), new_point(model), new_linearised(model)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import part
+from policies.planner.compiled import keep_small, part
 from policies.planner.newton.layout import Model, Point, Weights, offsets
 from policies.planner.newton.memory import zeros
 from policies.planner.problem import Problem
@@ -26,6 +26,7 @@ class Units(NamedTuple):
 @part
 def choose_units(p: Problem, local: Floats, offload: Floats, server: Floats) -> Units:
     """From a guess at the bits."""
+    keep_small()
     slots, users, antennas = p.downlink.shape
     gain = np.zeros(users)
     bill, bits, count = 0.0, p.server_backlog, 1.0 if p.server_backlog > 0 else 0.0
@@ -58,6 +59,7 @@ def choose_units(p: Problem, local: Floats, offload: Floats, server: Floats) -> 
 
 @part
 def scaled_model(p: Problem, units: Units, weights: Weights) -> Model:
+    keep_small()
     horizon, users, size = p.downlink.shape
     slots, bits = horizon + units.lead, units.bits
     stores, spills, limits = offsets(users)
@@ -131,6 +133,7 @@ def scaled_model(p: Problem, units: Units, weights: Weights) -> Model:
 @part
 def _with_limits(live: Floats, upper: Floats) -> Floats:
     """Adds a variable for the distance from each upper limit, if there is any."""
+    keep_small()
     slots, limits = live.shape
     wider, limited = np.zeros((slots, limits + upper.shape[1])), False
     for i in range(slots):
@@ -144,6 +147,7 @@ def _with_limits(live: Floats, upper: Floats) -> Floats:
 
 @part
 def unscaled_plan(p: Problem, units: Units, point: Point) -> tuple[Floats, Floats, Floats, Complexes]:
+    keep_small()
     slots, users, size = p.downlink.shape
     local, offload, server = np.zeros((slots, users)), np.zeros((slots, users)), np.zeros(slots)
     covariance = np.zeros((slots, size, size), np.complex128)
@@ -166,6 +170,7 @@ def unscaled_prices(
     p: Problem, units: Units, model: Model, y: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Made monotone, and filled in where rows were dropped so that the plain formula gives the bound."""
+    keep_small()
     slots, users = p.arrivals.shape
     energy, task = np.zeros((slots, users)), np.zeros((slots, users))
     server, power = np.zeros(slots), np.zeros(slots)

@@ -2,7 +2,7 @@
 
 import math
 
-from policies.planner.compiled import kernel
+from policies.planner.compiled import keep_small, kernel
 from policies.planner.newton.layout import Model, Point, offsets
 from policies.planner.newton.scaling import Units
 from simulator.arrays import Floats
@@ -12,6 +12,7 @@ from simulator.arrays import Floats
 def start(
     model: Model, units: Units, local: Floats, offload: Floats, server: Floats, mu: float, point: Point
 ) -> None:
+    keep_small()
     slots, users, size = model.channels.shape
     stores, spills, limits = offsets(users)
     x, y = point.x, point.y

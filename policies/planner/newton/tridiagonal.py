@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import inlined, kernel, part
+from policies.planner.compiled import inlined, keep_small, kernel, part
 from policies.planner.newton import dense, hermitian
 from policies.planner.newton.lanes import LANES, less_product, load, padded, spread, store, total
 from policies.planner.newton.layout import Linearised, Model, Point
@@ -25,6 +25,7 @@ class Blocks(NamedTuple):
 
 @part
 def new_blocks(slots: int, users: int, size: int, rows: int) -> Blocks:
+    keep_small()
     length = 0
     for r in range(rows):
         length += padded(r + 1)

@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 
@@ -24,7 +25,7 @@ def test_it_runs_where_no_cache_can_be_written(monkeypatch):
 
 def test_compiling_is_announced_once_and_a_later_run_does_not_compile(monkeypatch, capsys):
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
-    monkeypatch.setattr(compiled._ANNOUNCER, "said", False)
+    monkeypatch.setattr(compiled._COMPILING, "said", False)
     for function in (lambda: 1, lambda: 2):
         function.__module__ = "policies.planner.example"
         compiled.entry(function)()
@@ -39,6 +40,29 @@ def test_compiling_is_announced_once_and_a_later_run_does_not_compile(monkeypatc
             [sys.executable, "-c", script], capture_output=True, text=True, check=True
         ).stderr
     )
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was_even_when_it_fails(monkeypatch, collecting):
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+
+    def double(value):
+        return 2 * value
+
+    def outer(value):
+        return inner(value)
+
+    double.__module__ = outer.__module__ = "policies.planner.example"
+    inner, outer = compiled.part(double), compiled.entry(outer)
+    try:
+        if not collecting:
+            gc.disable()
+        assert outer(21) == 42 and gc.isenabled() == collecting
+        with pytest.raises(numba.TypingError):
+            outer(None)
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("size", [(6, 10, 4), (20, 6, 8), (90, 4, 2)], ids=str)
