@@ -10,6 +10,7 @@ from simulator.arrays import Complexes, Floats
 from simulator.plan import Plan
 
 _ROUNDING = 1e-10  # what may stay unmended where a limit leaves no room: a tenth of the audit's tolerance
+_LAST_DIGITS = 1e-13  # a charge this near to what a user needs is enough: the rest is rounding in the sums
 _LOOK_BACK = 16  # slots searched for a better channel than the one at hand
 
 
@@ -99,7 +100,7 @@ def _mend_energy(p: Problem, local: Floats, offload: Floats, server: Floats, cov
                     covariance[i, r, s] *= p.max_power / power[i]
             power[i] = p.max_power
     for k in range(users):
-        battery, spent, unmended = p.charge[k], 0.0, 0.0
+        battery, spent, unmended = p.charge[k] * (1 + _LAST_DIGITS), 0.0, 0.0
         joules_per_watt = p.slot_duration * p.efficiency[k]
         for i in range(slots):
             received, gain[i] = _received(covariance[i], p.downlink[i, k])

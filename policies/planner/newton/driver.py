@@ -19,13 +19,16 @@ _STRATEGIES = (
     _WARY._replace(tolerance=1e-9, start=10.0, fraction=0.9, floor=0.5, centring=0.1, patience=300),
     _WARY._replace(start=100.0, fraction=0.8, floor=1.0, centring=0.3, bend=0.0, stiffness=0.0, patience=600),
 )
+# The stiffness follows the objective. Charges that nearly suffice leave that far below the stores' worth.
+_FOR_CHARGES = (Strategy(stiffness=1e-4), _STRATEGIES[1]._replace(stiffness=1e-4), Strategy(stiffness=1e-2))
 
 
 def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterator[Candidate]:
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
     slots, users, antennas = problem.downlink.shape
+    strategies = _STRATEGIES + (_FOR_CHARGES if problem.charge.any() else ())
     for by_user in elimination_orders(slots, users, antennas):
-        for strategy in _STRATEGIES:
+        for strategy in strategies:
             # User by user loses more digits, and needs stiffer stores.
             how = strategy._replace(stiffness=1e3 * strategy.stiffness) if by_user else strategy
             (local, offload, server, covariance), prices, iterations = iterate(

@@ -201,3 +201,15 @@ def test_in_the_sensor_network_limits_bind_and_the_plan_is_feasible(seed):
     result = proven(wptmec.load("sensor-network", seed=seed))
     assert result.peak_power <= 3 * (1 + 1e-9)
     assert result.solution.savings["battery_capacity"].any()
+
+
+@pytest.mark.parametrize("scheme", ["local-only", "separate"])
+@pytest.mark.parametrize("share", [0.99, 0.9999, 1])
+def test_charges_that_all_but_pay_for_a_plan_are_proved(scheme, share):
+    for seed in range(30):
+        scenario = wptmec.load("paper", seed=seed)
+        run = wptmec.simulate(scenario, scheme)
+        need = (run.local_energy + run.offload_energy).sum(axis=0)
+        result = proven(with_system(scenario, initial_charge=share * need))
+        if scheme == "local-only" and share == 1:
+            assert result.energy == 0
