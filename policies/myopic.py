@@ -9,6 +9,9 @@ from policies.planner.solve import solve_problem
 from simulator.physics import physics_of
 from simulator.policy import Action, Observation, Policy, Setting
 
+# Of the longest that a queue has been. Rounding leaves less, and that must not need a beam or a downlink.
+_CRUMB = 1e-14
+
 
 class Myopic(Policy):
     """Clears every queue in every slot, paid from that slot's harvest."""
@@ -20,15 +23,18 @@ class Myopic(Policy):
 
     def reset(self, setting: Setting) -> None:
         self.note = ""
+        self._longest = np.zeros(setting.users)
 
     def decide(self, obs: Observation) -> Action:
+        self._longest = np.maximum(self._longest, obs.queues)
+        work = np.where(obs.queues > _CRUMB * self._longest, obs.queues, 0.0)
         # A second slot, in which only the server works, puts a price on the offloaded bits.
         horizon = min(obs.slots_left, 2)
         now = np.array([[1.0], [0.0]])[:horizon]
         physics = physics_of(obs.system, obs.users)
         problem = make_problem(
             physics,
-            now * obs.queues,
+            now * work,
             now[:, :, None] * obs.downlink,
             now * obs.uplink,
             charge=np.zeros(obs.users),

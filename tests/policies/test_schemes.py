@@ -8,7 +8,7 @@ import pytest
 
 import wptmec
 from policies.registry import BUILT_IN, PAPER_SCHEMES
-from tests.policies.support import coefficients, small, zeroed
+from tests.policies.support import coefficients, small, with_trace, zeroed
 
 PRESETS = ["paper", "paper-quiet-end", "paper-shared-band"]
 
@@ -84,6 +84,18 @@ def test_myopic_clears_every_queue_from_the_same_slots_harvest():
     assert result.queues.max() < 1e-6
     np.testing.assert_allclose(result.applied.server[1:], result.applied.offload.sum(axis=1)[:-1], rtol=1e-9)
     assert (result.harvested >= (result.local_energy + result.offload_energy) * (1 - 1e-9)).all()
+
+
+@pytest.mark.parametrize("dark", [False, True])
+def test_myopic_spends_nothing_on_what_rounding_leaves_in_a_queue(dark):
+    for seed in range(10):
+        scenario = small(seed, slots=30, users=9)
+        arrivals, downlink = scenario.trace.arrivals.copy(), scenario.trace.downlink.copy()
+        arrivals[1:] = 0
+        downlink[1:] *= not dark
+        result = wptmec.simulate(with_trace(scenario, arrivals=arrivals, downlink=downlink), "myopic")
+        result.audit.assert_clean()
+        assert not result.applied.covariance[1:].any()
 
 
 def test_under_separate_no_user_spends_more_than_under_another_scheme():
