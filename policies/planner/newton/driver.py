@@ -8,6 +8,7 @@ from policies.planner.newton.method import Strategy, iterate
 from policies.planner.problem import Problem
 from policies.planner.size import elimination_orders
 from policies.planner.solution import Candidate, Prices
+from policies.planner.usable import restricted
 from simulator.arrays import Floats
 from simulator.plan import Plan
 
@@ -25,8 +26,20 @@ _FOR_CHARGES = (Strategy(stiffness=1e-4), _STRATEGIES[1]._replace(stiffness=1e-4
 
 def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterator[Candidate]:
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
+    if not problem.charge.any():
+        yield from _runs(problem, guess, _STRATEGIES)
+        return
+    yield from _runs(problem, guess, _STRATEGIES + _FOR_CHARGES)
+    # An optimum that sends no power may cost too little to be seen in the transmitter's units.
+    dark, stuck = restricted(problem.changed(downlink=0))
+    if stuck.max() < 0:
+        yield from _runs(dark, guess, _STRATEGIES + _FOR_CHARGES)
+
+
+def _runs(
+    problem: Problem, guess: tuple[Floats, Floats, Floats], strategies: tuple[Strategy, ...]
+) -> Iterator[Candidate]:
     slots, users, antennas = problem.downlink.shape
-    strategies = _STRATEGIES + (_FOR_CHARGES if problem.charge.any() else ())
     for by_user in elimination_orders(slots, users, antennas):
         for strategy in strategies:
             # User by user loses more digits, and needs stiffer stores.

@@ -204,9 +204,9 @@ def test_in_the_sensor_network_limits_bind_and_the_plan_is_feasible(seed):
 
 
 @pytest.mark.parametrize("scheme", ["local-only", "separate"])
-@pytest.mark.parametrize("share", [0.99, 0.9999, 1])
+@pytest.mark.parametrize("share", [0.99, 0.999, 0.9999, 0.99999, 1])
 def test_charges_that_all_but_pay_for_a_plan_are_proved(scheme, share):
-    for seed in range(30):
+    for seed in range(100):
         scenario = wptmec.load("paper", seed=seed)
         run = wptmec.simulate(scenario, scheme)
         need = (run.local_energy + run.offload_energy).sum(axis=0)
