@@ -12,7 +12,8 @@ from simulator.arrays import Complexes, Floats
 
 def lower_bound(problem: Problem, prices: Prices) -> float:
     """No plan costs less. Prices that break a condition of the proof give −∞."""
-    return _bound(problem, prices.energy, prices.task, prices.server, prices.power, 1.0)[0]
+    value, size = _bound(problem, prices.energy, prices.task, prices.server, prices.power, 1.0)
+    return value - 1e-15 * abs(size)  # the last digits of large terms that cancel prove nothing
 
 
 def proves_infeasible(problem: Problem, prices: Prices) -> bool:

@@ -75,12 +75,15 @@ def _best(problem: Problem, usable: Problem, solver: str, labels: Labels) -> Sol
     guess = _guess(usable)
     energy, bound, iterations, remark = math.inf, 0.0, 0, ""
     plan = prices = None
+    proofs: list[tuple[float, Prices | None]] = [(0.0, None)]
     for candidate in _candidates(usable, guess, solver):
         iterations, remark = iterations + candidate.iterations, candidate.remark
         if (repaired := repair(usable, candidate.plan)) < energy:
             energy, plan = repaired, candidate.plan
-        if (proved := lower_bound(problem, candidate.prices)) > bound:
-            bound, prices = proved, candidate.prices
+        proofs.append((lower_bound(problem, candidate.prices), candidate.prices))
+        # Where a charge is short by a rounding error, prices run away, and their bound passes the plan.
+        proofs = [proof for proof in proofs if proof[0] <= energy * (1 + REQUIRED_GAP)]
+        bound, prices = max(proofs, key=lambda proof: proof[0])
         if plan is not None and energy - bound <= _CONTENT_GAP * energy:
             break
         if plan is None:
@@ -89,8 +92,6 @@ def _best(problem: Problem, usable: Problem, solver: str, labels: Labels) -> Sol
                 raise _EnergyShortError("The users cannot get the energy that their work needs.")
     if plan is None:
         raise SolverError(f"The {solver} solver found no feasible plan. {remark or diagnosis.SOLVER_REMEDY}")
-    if bound > energy * (1 + REQUIRED_GAP):
-        raise SolverError(f"Rounding put the bound above the plan's energy. {diagnosis.SOLVER_REMEDY}")
 
     bound = min(bound, energy)
     gap = (energy - bound) / energy if energy else 0.0

@@ -112,6 +112,19 @@ def test_both_eliminations_reach_the_same_optimum_at_the_first_attempt(monkeypat
     assert energies[0] == pytest.approx(energies[1], rel=1e-7)
 
 
+def test_a_bound_above_the_plan_is_no_proof_and_does_not_spoil_another(monkeypatch):
+    optimum, honest = wptmec.solve(small()), solving.lower_bound
+    factors = iter([1.001])
+    monkeypatch.setattr(solving, "lower_bound", lambda *given: next(factors, 1) * honest(*given))
+    again = wptmec.solve(small())
+    assert again.iterations > optimum.iterations
+    assert optimum.energy * (1 - 1e-6) <= again.lower_bound <= optimum.energy
+
+    monkeypatch.setattr(solving, "lower_bound", lambda *given: 1.001 * optimum.energy)
+    with pytest.raises(wptmec.SolverError, match="could not prove"):
+        wptmec.solve(small())
+
+
 def test_an_unproven_plan_is_never_returned(monkeypatch):
     monkeypatch.setattr(driver, "_STRATEGIES", (driver.Strategy(patience=4),))
     with pytest.raises(wptmec.SolverError, match=r"could not prove.*gap of"):
