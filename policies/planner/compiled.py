@@ -14,10 +14,6 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No assumption that values are finite: absent limits are infinite. And no reordering of sums, which would
-# depend on where arrays happen to lie in memory, so that the same solve gave different last digits.
-_FAST_MATH = {"contract", "nsz"}
-
 # Numba's cache notices a change to a function's own file, but not to those of the functions it calls.
 _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
 _COMPILED = [source for source in _SOURCES if b"planner.compiled import" in source or b"NamedTuple" in source]
@@ -25,7 +21,9 @@ _VERSION = hashlib.sha256(b"".join(_COMPILED)).hexdigest()[:10]
 
 
 def _jit(function: Function, **options: Any) -> Function:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    # Fast math would leave the order of sums and the fusing of products to the compiler, which chooses
+    # differently from one compilation to the next, and so changes a result's last digits.
+    options |= {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 
@@ -44,13 +42,13 @@ def part(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """As `part`, but it allocates nothing, so it counts no references; and it fuses multiply-adds."""
-    return _jit(function, no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH)
+    """As `part`, but it allocates nothing, so it counts no references."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """A kernel so short that calling it would cost more than its work."""
-    return _jit(function, no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH, forceinline=True)
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
 def instruction(function: Callable[..., Any]) -> Any:

@@ -15,7 +15,6 @@ from policies.planner.compiled import instruction, kernel
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
-_FUSED = ("contract",)
 
 
 class _Lanes(types.Type):
@@ -70,10 +69,12 @@ def spread(typing: Any, value: Any) -> Any:
 
 @instruction
 def less_product(typing: Any, start: Any, left: Any, right: Any) -> Any:
-    """start − left·right."""
+    """start − left·right, rounded once where the processor can."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fsub(arguments[0], builder.fmul(*arguments[1:], flags=_FUSED), flags=_FUSED)
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+        return builder.call(fused, [builder.fneg(arguments[1]), arguments[2], arguments[0]])
 
     return _LANES(_LANES, _LANES, _LANES), emit
 
@@ -81,8 +82,10 @@ def less_product(typing: Any, start: Any, left: Any, right: Any) -> Any:
 @instruction
 def total(typing: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR.element, [_VECTOR.element, _VECTOR])
-        add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{LANES}f64")
-        return builder.call(add, [_VECTOR.element(-0.0), arguments[0]], fastmath=("reassoc",))
+        sums, half = arguments[0], LANES // 2
+        while half:
+            partners = ir.VectorType(_INDEX, LANES)([lane ^ half for lane in range(LANES)])
+            sums, half = builder.fadd(sums, builder.shuffle_vector(sums, sums, partners)), half // 2
+        return builder.extract_element(sums, _INDEX(0))
 
     return types.float64(_LANES), emit

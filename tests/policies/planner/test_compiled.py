@@ -9,8 +9,7 @@ from numba.core import caching
 
 import wptmec
 from policies.planner import compiled
-from policies.planner.newton import dense
-from policies.planner.newton.lanes import padded
+from policies.planner.newton import dense, lanes
 from tests.policies.support import small
 
 
@@ -75,11 +74,34 @@ def test_a_solve_repeats_to_the_last_digit_wherever_its_arrays_lie(size):
     assert len(plans) == 1
 
 
+@pytest.mark.parametrize("kind", [compiled.entry, compiled.part, compiled.kernel, compiled.inlined])
+def test_compiled_arithmetic_rounds_as_written_whoever_calls_it_first(monkeypatch, kind):
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+
+    def sums(left, right):
+        total = 0.0
+        for i in range(len(left)):
+            total += left[i] * right[i]
+        return total, left[0] * right[1] - left[1] * right[0], (-0.0 * abs(total)) + 0.0
+
+    machine_code = kind(sums)
+    careless = numba.njit(fastmath=True)(lambda left, right: machine_code(left, right))
+    for left, right in np.random.default_rng(0).standard_normal((20, 2, 100)):
+        assert np.array(careless(left, right)).tobytes() == np.array(sums(left, right)).tobytes()
+
+
+def test_lanes_are_summed_in_one_order():
+    total = numba.njit(lambda row: lanes.total(lanes.load(row, 0)))
+    for row in np.random.default_rng(0).standard_normal((50, 8)):
+        halves = row[:4] + row[4:]
+        assert total(row) == (halves[0] + halves[2]) + (halves[1] + halves[3])
+
+
 def test_dense_elimination_agrees_with_numpy_at_every_width():
     @numba.njit
     def solve(matrix, vector):
         size = len(vector)
-        rows, pivots = np.zeros((size, padded(size))), np.zeros(size)
+        rows, pivots = np.zeros((size, lanes.padded(size))), np.zeros(size)
         for r in range(size):
             for s in range(r, size):
                 rows[r, s] = matrix[r, s]
