@@ -73,8 +73,7 @@ def checked(problem: Problem, labels: Labels, *, explain: bool = True) -> Proble
 def _best(problem: Problem, usable: Problem, solver: str, labels: Labels) -> Solution:
     """The cheapest repaired plan and the highest bound, over as many attempts as it takes."""
     guess = _guess(usable)
-    energy, bound, iterations, remark = math.inf, 0.0, 0, ""
-    plan = prices = None
+    energy, plan, iterations, remark = math.inf, None, 0, ""
     proofs: list[tuple[float, Prices | None]] = [(0.0, None)]
     for candidate in _candidates(usable, guess, solver):
         iterations, remark = iterations + candidate.iterations, candidate.remark
