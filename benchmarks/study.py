@@ -12,8 +12,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from scenarios.studies.paper import PaperStudy
-from scenarios.studies.runner import Workforce, run_sweeps
+from wptmec.studies.paper import PaperStudy
+from wptmec.studies.runner import Workforce, run_sweeps
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ if _TYPE_CHECKING:
     from simulator.system import System
     from simulator.trace import Trace
     from wptmec._api import compare, load, simulate, solve
-    from wptmec._sweep import sweep
+    from wptmec.studies.api import sweep
 
 __all__ = [
     "Action",
@@ -57,7 +57,7 @@ _HOMES = {
     "simulator.system": ("System",),
     "simulator.trace": ("Trace",),
     "wptmec._api": ("compare", "load", "simulate", "solve"),
-    "wptmec._sweep": ("sweep",),
+    "wptmec.studies.api": ("sweep",),
 }
 _SUBMODULES = ("files", "forecasters", "gym", "harvesters", "studies", "testing")
 

@@ -15,7 +15,7 @@ from scenarios.settings import Settings
 from scenarios.trial import Failure, attempt, make_policies, play
 from simulator.errors import ImplausiblePowerWarning, InputError, WptmecWarning
 from simulator.trace import Trace
-from wptmec._results import Comparison, Result
+from wptmec.output.results import Comparison, Result
 
 _PLAUSIBLE_WATTS = 100.0
 _warned_of_power: WeakSet[Trace] = WeakSet()  # the trace, as `solver=` makes a copy of the scenario

@@ -136,11 +136,11 @@ def test_misuse():
 def test_without_the_extra_the_error_says_what_to_install(root, monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
     with pytest.raises(ImportError, match=r"wptmec\[gym\]"):
-        runpy.run_path(str(root / "wptmec" / "gym.py"))
+        runpy.run_path(str(root / "wptmec" / "gym" / "__init__.py"))
 
 
 def test_the_example_learns(root, capsys):
-    runpy.run_path(str(root / "scenarios" / "examples" / "learn_shares.py"), run_name="__main__")
+    runpy.run_path(str(root / "examples" / "learn_shares.py"), run_name="__main__")
     out = capsys.readouterr().out
     before, after = map(float, re.findall(r"(\S+) J an episode", out))
     assert after < before and re.search(r"^agent .*clean", out, re.MULTILINE)

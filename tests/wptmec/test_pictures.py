@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import wptmec
-from wptmec._pictures.looks import looks
+from wptmec.output.pictures.looks import looks
 
 NAMES = ["<b>&$x_$", r"$\frac{$", "_under", "two\nlines"]
 

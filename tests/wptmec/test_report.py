@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import wptmec
-from wptmec._pictures.run_view import RunView
-from wptmec._report.stored_run import read_run
 from wptmec.cli.main import main
+from wptmec.output.pictures.run_view import RunView
+from wptmec.output.report.stored_run import read_run
 
 HOSTILE = "<b>&$x_$<script>document.title='owned'</script>"
 

@@ -14,8 +14,8 @@ from numpy.testing import assert_array_equal
 import wptmec
 from simulator.errors import WptmecWarning
 from tests.simulator.worlds import by_hand
-from wptmec._folders import new_log_folder
-from wptmec._text import folder_names
+from wptmec.output.folders import new_log_folder
+from wptmec.output.text import folder_names
 
 SMALL = ("--set", "users=2", "--set", "slots=4")
 MINE = """
@@ -185,7 +185,7 @@ def test_a_folder_in_use_is_refused_before_any_work(cli):
 
 
 def test_of_two_runs_that_both_found_the_folder_free_only_one_writes(tmp_path, monkeypatch):
-    monkeypatch.setattr("wptmec._folders.require_unused", lambda folder: None)
+    monkeypatch.setattr("wptmec.output.folders.require_unused", lambda folder: None)
     replayed(by_hand([0], local=0)).save(tmp_path)
     before = contents(tmp_path)
     with pytest.raises(wptmec.InputError, match="exists already"):

@@ -18,7 +18,7 @@ def add_parsers(subparsers: Any) -> None:
 
 def _list(arguments: argparse.Namespace) -> int:
     from policies.registry import describe_policies
-    from wptmec._text import aligned
+    from wptmec.output.text import aligned
 
     with contextlib.redirect_stdout(sys.stderr):  # it imports other packages, which may print
         entries = describe_policies()

@@ -32,10 +32,10 @@ def add_parsers(subparsers: Any) -> None:
 
 
 def _paper(arguments: argparse.Namespace) -> int:
-    from scenarios.studies.folder import claimed
-    from scenarios.studies.manifest import digest
-    from scenarios.studies.paper import MANIFEST, PaperStudy, chart_name, sweep_folder
-    from scenarios.studies.runner import Workforce, run_sweeps
+    from wptmec.studies.folder import claimed
+    from wptmec.studies.manifest import digest
+    from wptmec.studies.paper import MANIFEST, PaperStudy, chart_name, sweep_folder
+    from wptmec.studies.runner import Workforce, run_sweeps
 
     workforce = Workforce(arguments.jobs, arguments.scheduler)
     study = PaperStudy(arguments.runs, arguments.seed, arguments.solver or SOLVERS[0])
@@ -45,8 +45,8 @@ def _paper(arguments: argparse.Namespace) -> int:
         homes = {sweep: sweep_folder(folder, chart) for chart, sweep in sweeps.items()}
         results = run_sweeps(homes, workforce, progress=True)
 
-        from wptmec._report import tables
-        from wptmec._report.paper_files import METHOD, PaperFindings
+        from wptmec.output.report import tables
+        from wptmec.output.report.paper_files import METHOD, PaperFindings
 
         findings = PaperFindings.of(dict(zip(sweeps, results, strict=True)))
         findings.write(folder)

@@ -82,7 +82,7 @@ def _report(
     command: str, scenario: "Scenario", policies: "Sequence[PolicySpec]", arguments: argparse.Namespace
 ) -> int:
     from wptmec._api import compare
-    from wptmec._folders import new_log_folder, require_unused
+    from wptmec.output.folders import new_log_folder, require_unused
 
     if arguments.out:
         require_unused(arguments.out)  # before the work, not after it

@@ -74,11 +74,11 @@ def say_saved(folder: Path) -> None:
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
-    from scenarios.studies.grid import parse_grid
-    from scenarios.studies.manifest import FORMAT_VERSION, digest, sweep_manifest
-    from scenarios.studies.runner import Workforce
-    from scenarios.studies.sweep import plan_sweep
-    from wptmec._sweep import run_and_summarise
+    from wptmec.studies.api import run_and_summarise
+    from wptmec.studies.grid import parse_grid
+    from wptmec.studies.manifest import FORMAT_VERSION, digest, sweep_manifest
+    from wptmec.studies.runner import Workforce
+    from wptmec.studies.sweep import plan_sweep
 
     workforce = Workforce(arguments.jobs, arguments.scheduler)
     with contextlib.redirect_stdout(sys.stderr):
@@ -97,7 +97,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
     with resumable(folder):
         results, summary = run_and_summarise(planned, folder, workforce, progress=True)
 
-    from wptmec._report import tables
+    from wptmec.output.report import tables
 
     if arguments.json:
         head = {"format_version": FORMAT_VERSION} | {

@@ -81,7 +81,7 @@ def _convert(arguments: argparse.Namespace) -> int:
 def _show(arguments: argparse.Namespace) -> int:
     from scenarios.files.inventory import inventory
     from scenarios.files.plans import holds_plan
-    from wptmec._trace_summary import contents_text, summarise, trace_text
+    from wptmec.output.trace_summary import contents_text, summarise, trace_text
 
     source = _data_file(arguments)
     if source and not arguments.set and (entries := inventory(source)) is not None:
@@ -102,8 +102,8 @@ def _show(arguments: argparse.Namespace) -> int:
 
 def _write_trace(arguments: argparse.Namespace, target: Path | None) -> int:
     from scenarios.files.traces import TRACE_SUFFIXES, write_trace
-    from wptmec._folders import new_log_folder
-    from wptmec._trace_summary import size_text, summarise
+    from wptmec.output.folders import new_log_folder
+    from wptmec.output.trace_summary import size_text, summarise
 
     if target:
         _check_target(target, TRACE_SUFFIXES, arguments.force)  # before the work, not after it

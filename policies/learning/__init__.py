@@ -1,1 +1,0 @@
-"""What a learning agent sees, and what becomes of its choices."""

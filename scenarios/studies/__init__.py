@@ -1,1 +1,0 @@
-"""Monte-Carlo studies: a grid of scenarios, many runs of each, and what follows from them."""

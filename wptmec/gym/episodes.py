@@ -1,0 +1,51 @@
+"""The many runs that one scenario stands for: fresh draws of its generator, or windows of its recording."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.recipe import draw_rng
+from scenarios.scenario import Scenario
+from simulator.errors import InputError
+from simulator.trace import Trace
+from wptmec.studies.sweep import whole_number
+
+_SAMPLE_SLOTS = 256
+_PARTS = ("arrivals", "downlink", "uplink")
+
+
+class Episodes:
+    def __init__(self, scenario: Scenario, window: int | None) -> None:
+        self._scenario = scenario
+        self._law = scenario.statistics if _is_own_draw(scenario) else None
+        self.slots = whole_number("window", window) or scenario.trace.slots
+        if window is not None and self._law is not None:
+            raise InputError("window cuts a recorded trace, but this one is generated. Set slots instead.")
+        if self.slots > scenario.trace.slots:
+            raise InputError(f"window is {window}, but the trace has {scenario.trace.slots} slots. Lower it.")
+
+    def episode(self, seed: int, run: int) -> Scenario:
+        """Of a generator, the same draw as that run of a sweep with that seed."""
+        scenario = replace(self._scenario, seed=seed, run=run, statistics=self._law)
+        rng = draw_rng(seed, run)
+        if self._law is not None:
+            return replace(scenario, trace=self._law.draw(rng))
+        start = int(rng.integers(scenario.trace.slots - self.slots + 1))
+        return replace(scenario, trace=scenario.trace.window(start, start + self.slots))
+
+    def sample(self) -> Trace:
+        """Slots to take typical sizes from. They do not depend on the seed."""
+        if self._law is None:
+            return self._scenario.trace
+        rng = np.random.default_rng(0)
+        draws = [self._law.draw(rng) for _ in range(-(-_SAMPLE_SLOTS // self.slots))]
+        arrivals, downlink, uplink = (np.concatenate([getattr(d, part) for d in draws]) for part in _PARTS)
+        return Trace(arrivals, downlink, uplink)
+
+
+def _is_own_draw(scenario: Scenario) -> bool:
+    """A trace that was edited after it was drawn counts as a recording."""
+    if scenario.statistics is None:
+        return False
+    drawn = scenario.statistics.draw(draw_rng(scenario.seed, scenario.run))
+    return all(np.array_equal(getattr(drawn, part), getattr(scenario.trace, part)) for part in _PARTS)

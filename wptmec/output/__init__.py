@@ -1,0 +1,1 @@
+"""What users read: tables, JSON, run folders, pictures and reports."""

@@ -1,0 +1,103 @@
+"""The figure that every picture is drawn on, and its text."""
+
+import io
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+
+from wptmec.output.text import printable
+
+COLUMN = 3.5  # inches
+SMALL = 7.0  # points
+INK, FAINT, ALARM = "#222222", "#767676", "#C1121F"
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.labelsize": 8,
+    "axes.titlesize": 8,
+    "figure.titlesize": 9,
+    "xtick.labelsize": SMALL,
+    "ytick.labelsize": SMALL,
+    "legend.fontsize": SMALL,
+    "legend.frameon": False,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.4,
+    "legend.columnspacing": 0.9,
+    "legend.labelspacing": 0.25,
+    "legend.borderpad": 0.1,
+    "legend.borderaxespad": 0.1,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "figure.constrained_layout.h_pad": 0.03,
+    "text.usetex": False,  # TeX would run users' names as commands
+    "text.parse_math": True,
+}
+Arguments = ParamSpec("Arguments")
+
+
+class Picture(Figure):
+    """Unknown to pyplot until it is shown, so that a loop over runs keeps no figures alive."""
+
+    def __init__(self, height: float, width: float = COLUMN) -> None:
+        super().__init__(figsize=(width, height), dpi=200, layout="constrained")
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context({**_STYLE, "pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+            super().savefig(*arguments, **options)
+
+    def show(self, warn: bool = True) -> None:
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            adopt: Any = lambda *_, **__: self  # noqa: E731
+            pyplot.figure(FigureClass=adopt)
+        pyplot.show()
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=150)
+        return stream.getvalue()
+
+
+def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draws in our style, and leaves the user's as it was."""
+
+    @wraps(draw)
+    def in_style(*arguments: Arguments.args, **options: Arguments.kwargs) -> Figure:
+        with matplotlib.rc_context(_STYLE):
+            return draw(*arguments, **options)
+
+    return in_style
+
+
+def literal(text: str, most: int = 24) -> str:
+    """A user's text as a label: on one line, not too long, and never taken for a formula."""
+    text = printable(text)
+    if len(text) > most:  # names often differ only at the end
+        text = f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
+    return text.replace("$", r"\$")
+
+
+def legend(owner: Any, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> Legend:
+    """Matplotlib would drop a label that begins with an underscore."""
+    box = owner.legend(handles, ["x"] * len(handles), **options)
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set_text(label)
+    return box
+
+
+def footnote(figure: Figure, lines: Sequence[str]) -> None:
+    if lines:
+        figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=SMALL, color=INK)

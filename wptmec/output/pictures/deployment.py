@@ -1,0 +1,142 @@
+"""Who stands where, and what flowed between them."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import EngFormatter
+
+from scenarios.topology import AP
+from simulator.arrays import Floats
+from wptmec.output.pictures.canvas import ALARM, INK, Picture, legend, literal, styled
+from wptmec.output.pictures.run_view import RunView
+
+_ENERGY, _BITS = "#E69F00", "#0072B2"
+_MOST_CAPTIONED, _MOST_NUMBERED = 10, 60
+
+
+@styled
+def draw_deployment(run: RunView) -> Figure:
+    hub, places = _places(run)
+    users = len(places)
+    figure = Picture(4.0)
+    axes = figure.subplots()
+    node = 11.0 if users <= 20 else 8.5 if users <= _MOST_NUMBERED else 3.0  # diameter in points
+    widest = float(np.clip(60 / users, 0.8, 4.0))
+    joules, bits = run.harvested.sum(axis=0), run.offload.sum(axis=0)
+    _links(axes, [(hub, place) for place in places], joules, _ENERGY, widest, (7, node / 2))
+    _links(axes, [(place, hub) for place in places], bits, _BITS, widest, (node / 2, 7))
+
+    culprits = {violation["user"] for violation in run.violations}
+    edges = [ALARM if user in culprits else INK for user in range(users)]
+    widths = [1.6 if user in culprits else 0.6 for user in range(users)]
+    axes.scatter(
+        places[:, 0], places[:, 1], s=node**2, c="white", edgecolors=edges, linewidths=widths, zorder=3
+    )
+    axes.scatter(hub[0], hub[1], s=14**2, marker="s", c=ALARM if None in culprits else INK, zorder=3)
+    axes.text(hub[0], hub[1], "AP", color="white", ha="center", va="center_baseline", fontsize=7, zorder=4)
+    for user, (x, y) in enumerate(places if users <= _MOST_NUMBERED else []):
+        axes.text(x, y, str(user), ha="center", va="center_baseline", fontsize=0.62 * node, zorder=4)
+    centre, reach = _frame(axes, np.vstack([hub, places]), 1.4 if users <= _MOST_CAPTIONED else 1.1)
+    if users <= _MOST_CAPTIONED:
+        _captions(axes, run, hub, places, centre, reach)
+
+    handles = [Line2D([], [], color=colour, lw=widest, solid_capstyle="butt") for colour in (_ENERGY, _BITS)]
+    labels = [
+        f"energy harvested (widest: {_amount(joules.max(), 'J')})",
+        f"bits offloaded (widest: {_amount(bits.max(), 'bit')})",
+    ]
+    if culprits:
+        handles.append(Line2D([], [], ls="", marker="o", mfc="white", mec=ALARM, mew=1.6))
+        labels.append("has violations")
+    legend(figure, handles, labels, loc="outside lower center", borderaxespad=0.4)
+    axes.set_title(run.title)
+    if run.deployment is None:
+        axes.set(xticks=[], yticks=[], xlabel="no places given: users are set in a ring")
+        axes.spines[:].set_visible(False)
+    else:
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+    return figure
+
+
+def _places(run: RunView) -> tuple[Floats, Floats]:
+    users = len(run.user_names)
+    if run.deployment is None:
+        angles = 2 * np.pi * np.arange(users) / users
+        return np.zeros(2), np.column_stack([np.cos(angles), np.sin(angles)])
+    nodes = run.deployment.nodes
+    points = np.array([(nodes[node]["x"], nodes[node]["y"]) for node in (AP, *range(users))], float)
+    return points[0], points[1:]
+
+
+def _links(
+    axes: Axes,
+    ends: list[tuple[Any, Any]],
+    flows: Floats,
+    colour: str,
+    widest: float,
+    gaps: tuple[float, float],
+) -> None:
+    """Width is in proportion to the flow, down to a hairline. The two directions bend apart."""
+    for (start, end), flow in zip(ends, flows, strict=True):
+        if flow > 0:
+            width = max(widest * flow / flows.max(), 0.3)
+            arrow = FancyArrowPatch(
+                start,
+                end,
+                arrowstyle="-|>",
+                connectionstyle=f"arc3,rad={0.03 * widest}",
+                mutation_scale=3 + 1.2 * widest,
+                linewidth=width,
+                color=colour,
+                shrinkA=gaps[0],
+                shrinkB=gaps[1],
+                joinstyle="miter",
+                capstyle="butt",
+            )
+            axes.add_artist(arrow)
+
+
+def _frame(axes: Axes, points: Floats, margin: float) -> tuple[Floats, float]:
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    reach = margin * float(np.abs(points - centre).max()) or 1.0
+    axes.update_datalim([centre - reach, centre + reach])
+    axes.margins(0)
+    axes.set_aspect("equal", adjustable="datalim")
+    return centre, reach
+
+
+def _captions(axes: Axes, run: RunView, hub: Floats, places: Floats, centre: Floats, reach: float) -> None:
+    """Each goes to the side of its user where there is most room, as far as can be from the links."""
+    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    size = reach * np.array([0.27, 0.2])  # of a caption, roughly
+    sides = size * np.column_stack([np.cos(angles), np.sin(angles)])
+    taken = [hub + share * (place - hub) for place in places for share in np.linspace(0, 1, 9)]
+    for user, place in enumerate(places):
+        spots = np.clip(place + sides, centre - reach + 0.7 * size, centre + reach - 0.7 * size)
+        room = np.abs(spots[:, None] - np.array(taken)[None]) / size
+        spot = spots[np.sort(np.hypot(*room.T), axis=0)[:2].sum(axis=0).argmax()]
+        taken += [spot, spot]
+        name = run.user_names[user]
+        lines = [literal(name, 12)] * (name != str(user))
+        lines += [_amount(run.harvested[:, user].sum(), "J"), _amount(run.offload[:, user].sum(), "bit")]
+        axes.text(
+            spot[0],
+            spot[1],
+            "\n".join(lines),
+            ha="center",
+            va="center",
+            fontsize=6,
+            zorder=5,
+            in_layout=False,
+        )
+
+
+def _amount(value: float, unit: str) -> str:
+    rounded = float(f"{value:.3g}")
+    if rounded and not 1e-15 <= rounded < 1e15:
+        return f"{value:.3g} {unit}"
+    return EngFormatter(unit, usetex=False, useMathText=False).format_eng(rounded)

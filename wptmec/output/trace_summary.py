@@ -1,0 +1,77 @@
+"""A trace's shape, units and ranges, or a file's contents, as JSON and as text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from scenarios.files.text import listing
+from scenarios.files.variables import shape_text
+from simulator.trace import Trace
+from wptmec.output.text import aligned, count, printable
+
+_RANGE = ("min", "mean", "max")
+
+
+def summarise(trace: Trace) -> dict[str, Any]:
+    with np.errstate(over="ignore"):
+        parts = {
+            "arrivals": ("bits", trace.arrivals),
+            "downlink": ("power gain per antenna", np.abs(trace.downlink) ** 2),
+            "uplink": ("power gain", trace.uplink),
+        }
+    return {
+        "slots": trace.slots,
+        "users": trace.users,
+        "antennas": trace.antennas,
+        "user_names": list(trace.user_names),
+        "total_bits": float(trace.arrivals.sum()),
+        "parts": {
+            role: {
+                "shape": list(values.shape),
+                "unit": unit,
+                **{name: float(getattr(values, name)()) for name in _RANGE},
+                "zeros": float((values == 0).mean()),
+            }
+            for role, (unit, values) in parts.items()
+        },
+    }
+
+
+def size_text(trace: Trace) -> str:
+    return f"{count(trace.users, 'user')}, {count(trace.slots, 'slot')}, {count(trace.antennas, 'antenna')}"
+
+
+def trace_text(name: str, trace: Trace) -> str:
+    summary = summarise(trace)
+    rows = [["part", "shape", "unit", *_RANGE, "mean (dB)", "zeros"]]
+    for role, part in summary["parts"].items():
+        decibels = f"{10 * np.log10(part['mean']):.1f}" if role != "arrivals" and part["mean"] else "-"
+        numbers = [f"{part[key]:.6g}" for key in _RANGE]
+        rows.append(
+            [role, shape_text(part["shape"]), part["unit"], *numbers, decibels, f"{part['zeros']:.1%}"]
+        )
+    return (
+        f"{printable(name)}: {size_text(trace)}\n\n{aligned(rows, left=range(3))}\n\n"
+        f"users: {listing(trace.user_names)}\ntotal: {summary['total_bits']:,.15g} bits"
+    )
+
+
+def contents_text(name: str, entries: Sequence[dict[str, Any]], is_plan: bool) -> str:
+    rows = [
+        [entry["name"], shape_text(entry["shape"]), entry["type"], _cell(entry["min"]), _cell(entry["max"])]
+        for entry in entries
+    ]
+    table = aligned([["name", "shape", "type", "min", "max"], *rows], left=range(3))
+    if is_plan:
+        return f"{printable(name)} is a plan. It holds:\n\n{table}\n\nTo check it, run wptmec audit."
+    return (
+        f"{printable(name)} is not a whole trace. It holds:\n\n{table}\n\n"
+        "To replay it, name it under [trace.arrivals], [trace.downlink] or [trace.uplink] in a scenario."
+    )
+
+
+def _cell(value: float | str | None) -> str:
+    if value is None or isinstance(value, str):
+        return (value or "-")[:40]
+    return f"{value:.15g}" if value.is_integer() else f"{value:.6g}"

@@ -1,0 +1,53 @@
+"""A sweep's points, packed for a process that has none of the user's files."""
+
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+
+from threadpoolctl import threadpool_limits
+
+from simulator.errors import InputError
+from wptmec.studies.manifest import user_code, wptmec_version
+from wptmec.studies.sweep import Point, for_workers
+from wptmec.studies.user_modules import Source, install
+
+
+@dataclass(frozen=True)
+class Parcel:
+    version: str
+    sources: dict[str, Source]
+    pickled: bytes
+
+    @classmethod
+    def of(cls, points: Sequence[Point]) -> "Parcel":
+        import cloudpickle  # it sends a notebook's classes by value
+
+        try:
+            pickled = cloudpickle.dumps(for_workers(points))
+        except Exception as error:
+            raise InputError(
+                f"A policy or harvester cannot be sent to workers ({error}). "
+                "Let it open what it needs in reset(), or run with one job."
+            ) from None
+        return cls(wptmec_version(), user_code(points)[1], pickled)
+
+    def open(self) -> list[Point]:
+        if wptmec_version() != self.version:
+            raise InputError(
+                f"A worker has wptmec {wptmec_version()}, but this is {self.version}. Make them agree."
+            )
+        install(self.sources)
+        try:
+            return pickle.loads(self.pickled)
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"A worker could not load a policy or harvester ({type(error).__name__}: {error}). "
+                "Your Python files are sent to it, but the packages and data that they use must be there."
+            ) from None
+
+
+def one_blas_thread() -> threadpool_limits:
+    """From now on, or within a `with`. More threads would fight over the cores, and could round otherwise."""
+    import_module("scipy.linalg")  # only a library that is loaded can be limited
+    return threadpool_limits(limits=1)

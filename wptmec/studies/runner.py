@@ -1,0 +1,135 @@
+"""Runs what sweeps still lack, here or on workers, and saves each run as it comes."""
+
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tqdm import tqdm
+
+from simulator.errors import InputError, WptmecWarning
+from wptmec.studies.parcel import one_blas_thread
+from wptmec.studies.play import FAILED, Outcome, Task, play_run
+from wptmec.studies.processes import run_in_processes
+from wptmec.studies.store import Store, open_store
+from wptmec.studies.sweep import Point, Sweep, whole_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_JOBS = 1024
+_MOST_REMARKS = 10
+_BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} runs, {elapsed} gone, {remaining} left"
+
+
+@dataclass(frozen=True)
+class Workforce:
+    """This process, `jobs` others on this machine, or a Dask scheduler's workers."""
+
+    jobs: int = 1
+    scheduler: Any = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= (whole_number("jobs", self.jobs) or 0) <= MAX_JOBS:
+            raise InputError(f"jobs is {self.jobs}. Give the number of cores to use, at most {MAX_JOBS}.")
+        if self.jobs > 1 and self.scheduler is not None:
+            raise InputError("Give jobs or a scheduler, not both: a scheduler has its own workers.")
+        if isinstance(self.scheduler, str) and not self.scheduler.strip():
+            raise InputError("The scheduler's address is empty. Give it as tcp://HOST:PORT.")
+
+    def run(self, points: list[Point], tasks: Iterator[Task], count: int) -> Generator[Outcome, None, None]:
+        if self.scheduler is not None:
+            from wptmec.studies.cluster import run_on_cluster
+
+            return run_on_cluster(points, tasks, count, self.scheduler, _say)
+        if self.jobs > 1:
+            return run_in_processes(points, tasks, min(self.jobs, count))
+        return _run_here(points, tasks)
+
+
+def run_sweeps(
+    folders: Mapping[Sweep, Path | None], workforce: Workforce, *, progress: bool
+) -> "list[pd.DataFrame]":
+    """Each sweep's rows. The sweeps share the workers and the bar. Without a folder, nothing is saved."""
+    with ExitStack() as stack:
+        stores = [stack.enter_context(open_store(sweep, folder)) for sweep, folder in folders.items()]
+        total, done = sum(len(sweep.points) * sweep.runs for sweep in folders), sum(map(len, stores))
+        if progress and done:
+            _say(f"Resuming: {done} of {total} runs are saved already.")
+        if done < total:
+            _run_missing(stores, workforce, total, done, progress)
+        return [store.finish() for store in stores]
+
+
+def _run_missing(
+    stores: Sequence[Store], workforce: Workforce, total: int, done: int, progress: bool
+) -> None:
+    homes = [(store, index) for store in stores for index in range(len(store.sweep.points))]
+    points = [store.sweep.points[index] for store, index in homes]
+    # Run by run across the points, so that the pace so far foretells the time left.
+    tasks = (
+        (place, run)
+        for run in range(max(store.sweep.runs for store in stores))
+        for place, (store, index) in enumerate(homes)
+        if run < store.sweep.runs and (index, run) not in store
+    )
+    shown: set[str] = set()
+    live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    bar = tqdm(
+        total=total,
+        initial=done,
+        disable=not progress,
+        bar_format=_BAR,
+        smoothing=0.02,
+        miniters=1,
+        mininterval=0.25 if live else 10,  # a log file needs few lines
+    )
+    with bar, closing(workforce.run(points, tasks, total - done)) as outcomes:
+        for (place, run), rows, remarks in outcomes:
+            store, index = homes[place]
+            store.add((index, run), rows)
+            bar.update()
+            for topic, remark in remarks.items():
+                if topic not in shown and (len(shown) < _MOST_REMARKS or topic.startswith(FAILED)):
+                    shown.add(topic)
+                    with bar.external_write_mode(sys.stderr):
+                        warnings.warn(remark, WptmecWarning, stacklevel=1)
+
+
+def _run_here(points: list[Point], tasks: Iterator[Task]) -> Generator[Outcome, None, None]:
+    with one_blas_thread(), _noting_interrupts() as interrupts:
+        for task in tasks:
+            try:
+                outcome = play_run(points, task)
+            finally:
+                if interrupts:
+                    raise KeyboardInterrupt
+            yield outcome
+
+
+@contextmanager
+def _noting_interrupts() -> Iterator[list[int]]:
+    """Compiled code turns Ctrl-C into another error, and a policy may swallow it. Such a run is no result."""
+    interrupts: list[int] = []
+
+    def note(number: int, frame: Any) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours := usual and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield interrupts
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _say(message: str) -> None:
+    tqdm.write(message, file=sys.stderr)
