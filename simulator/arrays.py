@@ -1,5 +1,6 @@
 """Array types, and checked, read-only copies of users' numbers."""
 
+import reprlib
 from numbers import Real
 from typing import Any
 
@@ -34,6 +35,18 @@ def numeric(name: str, values: Any, dtype: type = float) -> NDArray[Any]:
             raise InputError(f"{name} is complex. Give real numbers (for a power gain, the squared norm).")
         array = array.real
     return frozen(array, dtype)
+
+
+def brief(values: Any) -> str:
+    """Numbers for a repr: a short list in full, and anything larger by its shape."""
+    try:
+        array = numeric("values", values, complex if np.iscomplexobj(values) else float)
+    except Exception:  # an action may hold anything
+        return reprlib.repr(values)
+    if array.ndim > 1 or array.size > 8:
+        return f"<{'×'.join(map(str, array.shape))} array>"
+    text = ", ".join(f"{value:.4g}" for value in array.ravel())
+    return f"[{text}]" if array.ndim else text
 
 
 def real_number(name: str, value: Any) -> float:

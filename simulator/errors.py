@@ -25,6 +25,10 @@ class PolicyError(WptmecError):
     """A policy raised an exception; the message holds the slot and the policy's own traceback."""
 
 
+class MachineError(WptmecError):
+    """The computer failed, for example by running out of memory or disk. It says nothing about a policy."""
+
+
 class ViolationError(WptmecError, AssertionError):
     """The audit found a violation; the message is its report."""
 

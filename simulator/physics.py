@@ -16,13 +16,13 @@ def computing_energy(bits: Any, cost: Any) -> Any:
     return cost * bits * bits * bits
 
 
-def sending_energy(bits: float, noise_energy: float, exponent: float) -> float:
-    """w (e^{ρR} − 1) joules; infinite on a dead uplink or past the largest float."""
+def sending_energy(bits: float, noise_energy: float, exponent: float, airtime: float = 1.0) -> float:
+    """s w (e^{ρR/s} − 1) radiated joules; infinite without uplink or airtime, or past the largest float."""
     if bits <= 0:
         return 0.0
     try:
-        return noise_energy * math.expm1(exponent * bits)
-    except OverflowError:
+        return airtime * noise_energy * math.expm1(exponent * bits / airtime)
+    except (OverflowError, ZeroDivisionError):
         return math.inf
 
 
@@ -48,7 +48,16 @@ class Physics:
         self.max_transmit_power = float(system.per_user("max_transmit_power", 1)[0])
         self.server_cycles_per_bit = system.server_cycles_per_bit
         self.server_max_frequency = float(system.per_user("server_max_frequency", 1)[0])
+        self.user_deadline = system.per_user("user_deadline", users)
+        self.server_deadline = float(system.per_user("server_deadline", 1)[0])
+        self.drop_penalty = system.per_user("drop_penalty", users)  # infinite: the user may not drop
+        self.tdma = system.multiple_access == "tdma"
+        self.half_duplex = system.half_duplex
+        self.binary = system.binary_offloading
+        self.harvester = system.harvester
         with np.errstate(all="ignore"):
+            self.retention = frozen(np.exp(-system.per_user("battery_leak_rate", users) * duration))
+            self.circuit_energy = frozen(system.per_user("radio_circuit_power", users) * duration)
             square = np.float64(duration) ** 2
             self.local_cost = frozen(
                 system.per_user("user_capacitance", users) * self.cycles_per_bit**3 / square
@@ -81,17 +90,35 @@ class Physics:
             return self.slot_duration * self.noise_power / uplink
 
     def max_offload(self, noise_energy: Floats) -> Floats:
-        """The bits that each radio can send in a slot at its highest power."""
+        """The bits that each radio can send in a whole slot at its highest power. Scale by the airtime."""
         with np.errstate(invalid="ignore", over="ignore"):
             bits = np.log1p(self.max_radio_power * self.slot_duration / noise_energy) / self.exponent
         return np.where(noise_energy < math.inf, bits, 0.0)
 
-    def user_energy(self, local: Floats, offload: Floats, uplink: Floats) -> Floats:
-        """The joules that each user needs for these bits."""
-        sending = np.frompyfunc(sending_energy, 3, 1)
-        with np.errstate(over="ignore"):
-            radio = sending(offload, self.noise_energy(uplink), self.exponent).astype(float)
-            return computing_energy(local, self.local_cost) + radio
+    def default_airtime(self, offload: Floats, transmit_power: Any = 0.0) -> Floats:
+        """The shares of an action that gives none, for one slot or for all.
+
+        A sender takes the whole slot. Under TDMA the senders share equally the time that charging leaves.
+        """
+        sends = (np.asarray(offload) > 0).astype(float)
+        if not self.tdma:
+            return sends
+        free = np.maximum(1 - self.charging_time(np.asarray(transmit_power)), 0.0)
+        return sends * free[..., None] / np.maximum(sends.sum(axis=-1, keepdims=True), 1.0)
+
+    def charging_time(self, transmit_power: Any) -> Any:
+        """The share of a slot that this mean power takes from the uplink: none, unless half duplex."""
+        return transmit_power / (self.max_transmit_power if self.half_duplex else math.inf)
+
+    def user_energy(
+        self, local: Floats, offload: Floats, uplink: Floats, airtime: Floats | None = None
+    ) -> Floats:
+        """The joules that each user needs for these bits and shares, the radio's circuit included."""
+        shares = self.default_airtime(offload) if airtime is None else airtime
+        sending = np.frompyfunc(sending_energy, 4, 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            radio = sending(offload, self.noise_energy(uplink), self.exponent, shares).astype(float)
+            return computing_energy(local, self.local_cost) + radio + shares * self.circuit_energy
 
 
 def physics_of(system: System, users: int) -> Physics:

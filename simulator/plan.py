@@ -1,42 +1,89 @@
 """Decisions for a whole horizon."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from simulator.arrays import Complexes, Floats, numeric
 from simulator.errors import InputError
+from simulator.policy import Action
+
+PLAN_PARTS = ("local", "offload", "server", "covariance")  # those that every plan has
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Plan:
-    """Local and offloaded bits [N,K], server bits [N] and the transmit covariance [N,M,M] in watts.
+    """The decisions of all N slots, for K users and M antennas.
 
-    Values are not judged here: that is the audit's work. The arrays are the plan's own, writable copies.
+    The arrays are the plan's own, writable copies. The audit judges the values, so none is refused here.
+
+    Attributes:
+        local: The bits that each user computes in each slot, [N,K].
+        offload: The bits that each user sends in each slot, [N,K].
+        server: The bits that the server computes in each slot, [N].
+        covariance: The transmit covariance of each slot in watts, [N,M,M].
+        airtime: The share of each slot during which each user sends, [N,K], or None for the default shares
+            that `Action` describes.
+
+    Raises:
+        InputError: A part is not a rectangular array of numbers.
+
+    Example:
+        >>> Plan(local=[[1e5]], offload=[[0]], server=[0], covariance=[[[2.0]]])
+        Plan(local=<1×1>, offload=<1×1>, server=<1>, covariance=<1×1×1>)
     """
 
     local: Floats
     offload: Floats
     server: Floats
     covariance: Complexes
+    airtime: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name in PLAN_PARTS:
-            values = numeric(name, getattr(self, name), complex if name == "covariance" else float)
+        for name, given in self.parts().items():
+            values = numeric(name, given, complex if name == "covariance" else float)
             values.setflags(write=True)
             setattr(self, name, values)
 
+    def parts(self) -> dict[str, Floats | Complexes]:
+        """The arrays by name. `airtime` is among them only if the plan has it."""
+        names = PLAN_PARTS if self.airtime is None else (*PLAN_PARTS, "airtime")
+        return {name: getattr(self, name) for name in names}
+
+    def action(self, slot: int) -> Action:
+        """Read the decisions of one slot.
+
+        Args:
+            slot: The slot, counted from 0.
+
+        Returns:
+            An action whose arrays are views of the plan's.
+        """
+        airtime = None if self.airtime is None else self.airtime[slot]
+        return Action(self.local[slot], self.offload[slot], self.server[slot], self.covariance[slot], airtime)
+
     def check_shape(self, slots: int, users: int, antennas: int) -> None:
-        """Raise unless the plan fits a scenario of this size."""
-        shapes = [(slots, users), (slots, users), (slots,), (slots, antennas, antennas)]
-        for name, shape in zip(PLAN_PARTS, shapes, strict=True):
-            if getattr(self, name).shape != shape:
+        """Check that the plan fits a scenario.
+
+        Args:
+            slots: The scenario's number of slots N.
+            users: Its number of users K.
+            antennas: Its number of antennas M.
+
+        Raises:
+            InputError: A part has another shape.
+        """
+        shapes = {"server": (slots,), "covariance": (slots, antennas, antennas)}
+        for name, values in self.parts().items():
+            if values.shape != (shape := shapes.get(name, (slots, users))):
                 raise InputError(
-                    f"The plan's {name} has shape {getattr(self, name).shape}, but a scenario of {slots} "
+                    f"The plan's {name} has shape {values.shape}, but a scenario of {slots} "
                     f"slots, {users} users and {antennas} antennas needs {shape}. "
                     "Give the scenario that the plan was made for."
                 )
 
     def copy(self) -> "Plan":
-        return Plan(self.local, self.offload, self.server, self.covariance)
+        """A plan that can be changed without changing this one."""
+        return Plan(self.local, self.offload, self.server, self.covariance, self.airtime)
 
-
-PLAN_PARTS = tuple(field.name for field in fields(Plan))
+    def __repr__(self) -> str:
+        shapes = (f"{name}=<{'×'.join(map(str, values.shape))}>" for name, values in self.parts().items())
+        return f"Plan({', '.join(shapes)})"

@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from simulator.errors import InfeasibleError, InputError, PolicyError, SolverError, own_traceback
+from simulator.errors import (
+    InfeasibleError,
+    InputError,
+    MachineError,
+    PolicyError,
+    SolverError,
+    own_traceback,
+)
 from simulator.policy import Policy, Setting, Statistics
 from simulator.result import Record
 from simulator.simulation import Simulation
@@ -47,6 +54,8 @@ def _call(policy: Policy, method: Callable[[Any], Any], argument: Any, slot: int
         if slot is None:
             raise
         raise type(error)(f"In slot {slot}: {error}") from error
+    except MachineError:
+        raise
     except (Exception, SystemExit) as error:
         if isinstance(error, InputError) and type(policy).__module__.startswith("policies."):
             raise  # a built-in policy found fault with its input, which is no crash

@@ -26,12 +26,31 @@ def check_size(slots: int, users: int, antennas: int) -> None:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Trace:
-    """Arrivals in bits [N,K], complex downlink amplitudes [N,K,M] and uplink power gains [N,K]."""
+    """The task arrivals and channels of N slots, for K users and an access point with M antennas.
+
+    The arrays are read-only copies of those given.
+
+    Attributes:
+        arrivals: The bits that arrive at each user at the start of each slot, [N,K].
+        downlink: The complex channel amplitudes h, [N,K,M]. A user receives hᴴQh watts.
+        uplink: The uplink power gains g, [N,K], as plain ratios (not dB). 0 is a blocked link.
+        user_names: K different names. The default is "0", "1" and so on.
+        ambient: The watts that each user harvests from other sources, such as the sun, [N,K], or None. They
+            cost nothing and can be spent in the same slot.
+
+    Raises:
+        InputError: The shapes disagree, a value is negative or not finite, or the trace is too large.
+
+    Example:
+        >>> Trace(arrivals=[[1e5], [0]], downlink=[[[0.01]], [[0.02]]], uplink=[[1e-4], [1e-4]])
+        Trace(slots=2, users=1, antennas=1)
+    """
 
     arrivals: Floats
     downlink: Complexes
     uplink: Floats
     user_names: tuple[str, ...]
+    ambient: Floats | None = None
 
     def __init__(
         self,
@@ -39,6 +58,8 @@ class Trace:
         downlink: ArrayLike,
         uplink: ArrayLike,
         user_names: Sequence[str] | None = None,
+        *,
+        ambient: ArrayLike | None = None,
     ) -> None:
         if isinstance(downlink, np.ndarray) and downlink.ndim == 3:
             check_size(*downlink.shape)
@@ -47,6 +68,8 @@ class Trace:
             "downlink": numeric("downlink", downlink, complex),
             "uplink": numeric("uplink", uplink),
         }
+        if ambient is not None:
+            parts["ambient"] = numeric("ambient", ambient)
         _check_shapes(**parts)
         for name, values in parts.items():
             _check_values(name, values)
@@ -58,22 +81,39 @@ class Trace:
 
     @property
     def slots(self) -> int:
+        """The number of slots N."""
         return self.downlink.shape[0]
 
     @property
     def users(self) -> int:
+        """The number of users K."""
         return self.downlink.shape[1]
 
     @property
     def antennas(self) -> int:
+        """The number of antennas M at the access point."""
         return self.downlink.shape[2]
 
     def window(self, start: int, stop: int) -> "Trace":
-        """Slots `start` up to, but without, `stop`."""
+        """Cut out consecutive slots.
+
+        Args:
+            start: The first slot to keep, counted from 0.
+            stop: The first slot to leave out.
+
+        Returns:
+            A trace of `stop − start` slots.
+
+        Raises:
+            InputError: The slots are not within the trace.
+        """
         if not 0 <= start < stop <= self.slots:
             raise InputError(f"Slots {start} to {stop} are not within the trace's {self.slots} slots.")
         part = slice(start, stop)
-        return Trace(self.arrivals[part], self.downlink[part], self.uplink[part], self.user_names)
+        ambient = None if self.ambient is None else self.ambient[part]
+        return Trace(
+            self.arrivals[part], self.downlink[part], self.uplink[part], self.user_names, ambient=ambient
+        )
 
     def __repr__(self) -> str:
         return f"Trace(slots={self.slots}, users={self.users}, antennas={self.antennas})"
@@ -85,7 +125,7 @@ def user_label(user: int, names: Sequence[str]) -> str:
     return f"user {user} ({printable(names[user])})" if named else f"user {user}"
 
 
-def _check_shapes(arrivals: Any, downlink: Any, uplink: Any) -> None:
+def _check_shapes(arrivals: Any, downlink: Any, **per_user: Any) -> None:
     if arrivals.ndim != 2 or arrivals.size == 0:
         raise InputError(f"arrivals has shape {arrivals.shape}. Give [slots, users], at least one of each.")
     slots, users = arrivals.shape
@@ -94,10 +134,11 @@ def _check_shapes(arrivals: Any, downlink: Any, uplink: Any) -> None:
             f"downlink has shape {downlink.shape}. Give [{slots} slots, {users} users, antennas], "
             "to match arrivals."
         )
-    if uplink.shape != arrivals.shape:
-        raise InputError(
-            f"uplink has shape {uplink.shape}. Give [{slots} slots, {users} users], as arrivals."
-        )
+    for name, values in per_user.items():
+        if values.shape != arrivals.shape:
+            raise InputError(
+                f"{name} has shape {values.shape}. Give [{slots} slots, {users} users], as arrivals."
+            )
 
 
 def _check_values(name: str, values: Any) -> None:
@@ -110,5 +151,6 @@ def _check_values(name: str, values: Any) -> None:
             "arrivals": "Give finite bits of at least 0.",
             "downlink": "Give finite amplitudes, with 0 for a blocked link.",
             "uplink": "Give finite power gains of at least 0 (not dB).",
+            "ambient": "Give finite watts of at least 0 (not dBm).",
         }[name]
         raise InputError(f"{name} is {values[place]} at slot {place[0]}, user {place[1]}. {remedy}")
