@@ -8,7 +8,7 @@ from wptmec._shadowing import claim_internal_names as _claim_internal_names
 
 _claim_internal_names()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if _TYPE_CHECKING:
     from policies.blocks import cheapest_covariance, plan_ahead, user_energy

@@ -22,7 +22,8 @@ def add_parsers(subparsers: Any) -> None:
 
 def _report(arguments: argparse.Namespace) -> int:
     from scenarios.files.disk import first_bytes, replacing
-    from wptmec.output.report.pages import SIGNATURE, render
+    from wptmec.output.report.pages import render
+    from wptmec.output.report.templates import SIGNATURE
 
     path = arguments.out or arguments.folder
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from scenarios.files.disk import replacing
 from wptmec.output.pictures.sweep import draw_sweep
-from wptmec.output.report import tables
+from wptmec.output.report import sweep_tables
 from wptmec.studies.claims import NEAR, check_claims
 from wptmec.studies.folder import write_text
 from wptmec.studies.paper import Chart, chart_name
@@ -34,7 +34,7 @@ class PaperFindings:
     def of(cls, results: Mapping[Chart, pd.DataFrame]) -> Self:
         summaries = {chart: summarise(frame, _METRIC) for chart, frame in results.items()}
         everything = pd.concat(results.values(), ignore_index=True)
-        return cls(summaries, check_claims(results), tables.remarks(everything))
+        return cls(summaries, check_claims(results), sweep_tables.remarks(everything))
 
     def figure(self, chart: Chart) -> Figure:
         return draw_sweep(self.summaries[chart], _METRIC, title=chart[0])
