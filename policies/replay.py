@@ -6,7 +6,16 @@ from simulator.policy import Action, Observation, Policy, Setting
 
 
 class Replay(Policy):
-    """Replays a plan made elsewhere. Whoever made it may have seen the whole trace, so it is labelled so."""
+    """Replays a plan made elsewhere, with its airtime if it has any.
+
+    The plan may have been made from the whole trace, so every output labels the policy as non-causal.
+
+    Args:
+        plan: The decisions of all N slots, such as `solution.plan`.
+
+    Raises:
+        InputError: `plan` is not a `Plan`, or, when the run starts, its shapes do not fit the scenario.
+    """
 
     name = "replay"
     clairvoyant = True
@@ -19,11 +28,12 @@ class Replay(Policy):
         self.plan = plan
 
     def reset(self, setting: Setting) -> None:
+        """Check that the plan has the size of the run that `setting` describes."""
         self.plan.check_shape(setting.slots, setting.users, setting.antennas)
 
     def decide(self, obs: Observation) -> Action:
-        return action_at(self.plan, obs.slot)
+        """Return the plan's action for the slot of `obs`."""
+        return self.plan.action(obs.slot)
 
 
-def action_at(plan: Plan, slot: int) -> Action:
-    return Action(plan.local[slot], plan.offload[slot], plan.server[slot], plan.covariance[slot])
+action_at = Plan.action
