@@ -18,7 +18,7 @@ def lower_bound(problem: Problem, prices: Prices) -> float:
 
 def proves_infeasible(problem: Problem, prices: Prices) -> bool:
     """Whether these prices, which have run away, point along a ray on which the bound grows without end."""
-    if not all(np.isfinite(values).all() for values in vars(prices).values()):
+    if not all(np.isfinite(values).all() for values in vars(prices).values() if values is not None):
         return False
     energy, power = prices.energy, prices.power + 1
     if problem.max_power == math.inf:  # energy is then to be had wherever there is a downlink
