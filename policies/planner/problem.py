@@ -163,8 +163,7 @@ def make_problem(
     )
     table: Any = physics.harvester
     if getattr(table, "concave", False):
-        width = np.diff(table.received)
-        return problem.with_pieces(width, np.diff(table.harvested) / width)
+        return problem.with_pieces(np.diff(table.received), table.slopes)
     return problem
 
 

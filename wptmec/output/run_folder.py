@@ -37,7 +37,9 @@ def _write_policy_folder(folder: Path, result: Trial) -> None:
     folder.mkdir()
     write_plan(result.requested, folder / "plan.npz")
     if result.solution is not None:
-        write_npz(folder / "prices.npz", asdict(result.solution.prices))
+        write_npz(
+            folder / "prices.npz", {k: v for k, v in asdict(result.solution.prices).items() if v is not None}
+        )
     with (folder / "slots.csv").open("w", newline="", encoding="utf-8") as stream:
         csv.writer(stream).writerows(_slot_rows(result))
     with (folder / "events.jsonl").open("w", encoding="utf-8") as stream:
