@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.files.long_table import usual_columns
-from scenarios.files.part import ROLES
-from scenarios.files.part_keys import FileKeys
-from scenarios.files.sheet import Sheet
-from scenarios.files.sources import Source, open_source
-from scenarios.files.variables import Variables
+from scenarios.files.formats import Source, open_source
+from scenarios.files.formats.arrays import Variables
+from scenarios.files.formats.sheet import Sheet
+from scenarios.files.layouts.long_table import usual_columns
+from scenarios.files.layouts.part import ROLES
+from scenarios.files.options import FileKeys
 from simulator.errors import InputError
 
 Entry = dict[str, Any]

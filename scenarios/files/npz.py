@@ -1,46 +1,13 @@
-"""NumPy's .npz and .npy files, without pickles."""
+"""The .npz files that wptmec stores, which carry the format version."""
 
-import zipfile
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
-from numpy.typing import NDArray
 
-from scenarios.files.disk import check_file, decoding, first_bytes, replacing
-from scenarios.files.variables import FORMAT_VERSION, Shape, Variables
-from simulator.errors import InputError
-
-_REMEDY = "Copy it again, or save it again with numpy.save or numpy.savez."
-
-
-def open_numpy(path: Path) -> Variables:
-    check_file(path)
-    single = first_bytes(path, 6) == npy.MAGIC_PREFIX
-    headers = {}
-    with decoding(path, _REMEDY):
-        if single:
-            with path.open("rb") as stream:
-                headers[path.stem] = _header(stream)
-        else:
-            with zipfile.ZipFile(path) as archive:
-                for member in archive.namelist():
-                    if member.endswith(".npy"):
-                        with archive.open(member) as entry:
-                            headers[member.removesuffix(".npy")] = _header(entry)
-
-    def load(name: str) -> NDArray[Any]:
-        if headers[name][1].hasobject:
-            raise InputError(
-                f"{path}: '{name}' is an object array, and pickles are never loaded. "
-                "Save a rectangular array of one type, such as numpy.array(values, dtype=float) or dtype=str."
-            )
-        with decoding(path, _REMEDY), path.open("rb") as stream:
-            loaded = np.load(stream, allow_pickle=False)
-            return loaded if single else loaded[name]
-
-    return Variables(path, {name: shape for name, (shape, _) in headers.items()}, load)
+from scenarios.files.disk import replacing
+from scenarios.files.formats.arrays import FORMAT_VERSION
+from scenarios.files.formats.numpy_files import open_numpy
 
 
 def read_npz(path: Path) -> dict[str, Any]:
@@ -51,9 +18,3 @@ def read_npz(path: Path) -> dict[str, Any]:
 def write_npz(path: Path, arrays: dict[str, Any]) -> None:
     with replacing(path) as stream:
         np.savez(stream, format_version=FORMAT_VERSION, **arrays)
-
-
-def _header(stream: IO[bytes]) -> tuple[Shape, np.dtype[Any]]:
-    read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read(stream)
-    return shape, dtype

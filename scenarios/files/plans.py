@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.files.disk import PathLike, warn
-from scenarios.files.mat import write_mat
+from scenarios.files.formats import ARRAY_SUFFIXES, open_variables
+from scenarios.files.formats.arrays import Shape, Variables, shape_text
+from scenarios.files.formats.matlab import write_mat
 from scenarios.files.npz import write_npz
-from scenarios.files.sources import ARRAY_SUFFIXES, open_variables
 from scenarios.files.text import fold
 from scenarios.files.traces import output_suffix
-from scenarios.files.variables import Shape, Variables, shape_text
 from simulator.errors import InputError
 from simulator.plan import PLAN_PARTS, Plan
 

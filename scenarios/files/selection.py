@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from scenarios.files.disk import warn
-from scenarios.files.part import Part
-from scenarios.files.part_keys import FileKeys
+from scenarios.files.layouts.part import Part
+from scenarios.files.options import FileKeys
 from scenarios.files.text import listing, respelt
 from simulator.errors import InputError
 

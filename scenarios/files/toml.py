@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.files.disk import check_file, warn
-from scenarios.files.text import decode
-from scenarios.files.values import (
+from scenarios.files.keys import (
     check_list_commas,
     mend_items,
     parse_assignment,
     parse_value,
     straight_quotes,
 )
+from scenarios.files.text import decode
 from simulator.errors import InputError
 
 __all__ = ["parse_assignment", "parse_value", "read_toml"]

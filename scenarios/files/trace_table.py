@@ -7,11 +7,12 @@ from typing import Any, Self
 from pydantic import PrivateAttr
 
 from scenarios.files.disk import locate, warn
+from scenarios.files.formats import Source, open_source
+from scenarios.files.layouts import DIALECT_KEYS, read_part
+from scenarios.files.layouts.part import ROLES
 from scenarios.files.mix_ups import likely_mix_ups
-from scenarios.files.part import ROLES
-from scenarios.files.part_keys import ArrivalKeys, ChannelKeys, FileKeys, PartKeys
+from scenarios.files.options import ArrivalKeys, ChannelKeys, FileKeys, PartKeys
 from scenarios.files.selection import Selection, match
-from scenarios.files.sources import DIALECT_KEYS, Source, open_source, read_part
 from simulator.errors import InputError
 from simulator.trace import Trace, check_size
 

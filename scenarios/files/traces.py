@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.files.disk import PathLike
-from scenarios.files.long_table import write_long
-from scenarios.files.mat import write_mat
+from scenarios.files.formats.matlab import write_mat
+from scenarios.files.layouts.long_table import write_long
+from scenarios.files.layouts.part import ROLES
 from scenarios.files.npz import write_npz
-from scenarios.files.part import ROLES
 from scenarios.files.trace_table import TraceTable
 from simulator.errors import InputError
 from simulator.trace import Trace

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.files.formats.arrays import shape_text
 from scenarios.files.text import listing
-from scenarios.files.variables import shape_text
 from simulator.trace import Trace
 from wptmec.output.text import aligned, count, printable
 

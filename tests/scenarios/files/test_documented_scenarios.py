@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from scenarios.files.part_keys import ArrivalKeys, ChannelKeys
+from scenarios.files.options import ArrivalKeys, ChannelKeys
 from wptmec.files import read_trace
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from scenarios.files.mat import open_mat
+from scenarios.files.formats.matlab import open_mat
 from wptmec import InputError
 from wptmec.files import read_trace
 

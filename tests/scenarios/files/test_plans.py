@@ -59,7 +59,7 @@ def test_square_bits_are_not_transposed_in_silence():
         read_plan("p.mat")
     savemat("p.mat", arrays | {"bits_axes": "user,slot"})
     assert_equal(read_plan("p.mat"), plan)
-    savemat("p.mat", vars(plan))
+    savemat("p.mat", plan.parts())
     with pytest.warns(WptmecWarning, match="rows are taken to be slots"):
         assert_equal(read_plan("p.mat"), plan)
 

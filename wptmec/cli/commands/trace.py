@@ -128,7 +128,7 @@ def _check_target(target: Path, suffixes: tuple[str, ...], force: bool) -> None:
 
 def _data_file(arguments: argparse.Namespace) -> Path | None:
     """The source, unless it is a scenario."""
-    from scenarios.files.sources import DATA_SUFFIXES
+    from scenarios.files.formats import DATA_SUFFIXES
 
     path = Path(arguments.scenario or "")
     return path if path.suffix.lower() in DATA_SUFFIXES and not os.path.isdir(path) else None

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from scenarios.files import units
 from scenarios.files.disk import warn
+from scenarios.files.formats.sheet import Sheet
 from scenarios.files.numerals import is_number, tidy
-from scenarios.files.part_keys import ArrivalKeys, PartKeys
-from scenarios.files.sheet import Sheet
+from scenarios.files.options import ArrivalKeys, PartKeys
 from simulator.errors import InputError
 
 Ticks = NDArray[np.int64]

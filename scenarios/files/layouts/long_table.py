@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.files import header
 from scenarios.files.cells import cell_text, text_cell
-from scenarios.files.columns import first_repeat, read_values, slot_indices
 from scenarios.files.disk import replacing
-from scenarios.files.part import Found
-from scenarios.files.part_keys import ChannelKeys, PartKeys
-from scenarios.files.sheet import Indices, Sheet, clean_id, natural_order
+from scenarios.files.formats import header
+from scenarios.files.formats.sheet import Indices, Sheet, clean_id, natural_order
+from scenarios.files.layouts.columns import first_repeat, read_values, slot_indices
+from scenarios.files.layouts.part import Found
+from scenarios.files.options import ChannelKeys, PartKeys
 from scenarios.files.text import fold
 from simulator.errors import InputError
 from simulator.trace import Trace

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.files.disk import warn
-from scenarios.files.part_keys import ChannelKeys, PartKeys
-from scenarios.files.sheet import Indices, Sheet
+from scenarios.files.formats.sheet import Indices, Sheet
+from scenarios.files.options import ChannelKeys, PartKeys
 from simulator.errors import InputError
 
 _HALF = re.compile(r"(.*?)(?:[\s_.-]+|(?<=\d))(?:(re|real)|im|imag|imaginary)", re.IGNORECASE)

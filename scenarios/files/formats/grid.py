@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.files.disk import check_file, decoding, first_bytes, warn
-from scenarios.files.header import is_value
+from scenarios.files.formats.header import is_value
 from scenarios.files.numerals import is_number
-from scenarios.files.part_keys import FileKeys
+from scenarios.files.options import FileKeys
 from scenarios.files.text import decode, fold, listing
 from simulator.errors import InputError
 

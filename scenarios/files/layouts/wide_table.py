@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from scenarios.files import header
-from scenarios.files.columns import first_repeat, read_values, slot_indices
 from scenarios.files.disk import warn
-from scenarios.files.part import Found
-from scenarios.files.part_keys import ArrivalKeys, PartKeys
-from scenarios.files.sheet import Indices, Sheet, clean_id
+from scenarios.files.formats import header
+from scenarios.files.formats.sheet import Indices, Sheet, clean_id
+from scenarios.files.layouts.columns import first_repeat, read_values, slot_indices
+from scenarios.files.layouts.part import Found
+from scenarios.files.layouts.times import holds_numbers, read_dates
+from scenarios.files.options import ArrivalKeys, PartKeys
 from scenarios.files.text import fold, listing
-from scenarios.files.times import holds_numbers, read_dates
 from simulator.errors import InputError
 
 # Headings that number the rows only if they come first: further on, they could be users.

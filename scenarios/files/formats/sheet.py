@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from scenarios.files import numerals
 from scenarios.files.cells import cell_text
 from scenarios.files.disk import warn
-from scenarios.files.grid import SAMPLE_ROWS, Grid, StoredNumber, read_grid, too_many_cells
-from scenarios.files.header import TOTAL, AmbiguousHeader, Layout, find_layout
-from scenarios.files.part_keys import FileKeys
+from scenarios.files.formats.grid import SAMPLE_ROWS, Grid, StoredNumber, read_grid, too_many_cells
+from scenarios.files.formats.header import TOTAL, AmbiguousHeader, Layout, find_layout
+from scenarios.files.options import FileKeys
 from scenarios.files.text import fold, listing
 from scenarios.files.units import split_unit
 from simulator.errors import InputError, suggest

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scenarios.files import header
 from scenarios.files.disk import warn
-from scenarios.files.part import Part, bits_per_unit
-from scenarios.files.part_keys import LOG_KEYS, ArrivalKeys
-from scenarios.files.sheet import Indices, Sheet
-from scenarios.files.times import Times, read_times, with_dates_joined
+from scenarios.files.formats import header
+from scenarios.files.formats.sheet import Indices, Sheet
+from scenarios.files.layouts.part import Part, bits_per_unit
+from scenarios.files.layouts.times import Times, read_times, with_dates_joined
+from scenarios.files.options import LOG_KEYS, ArrivalKeys
 from scenarios.files.units import SECOND
 from simulator.arrays import Floats
 from simulator.errors import InputError

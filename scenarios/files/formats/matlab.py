@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.files.disk import check_file, decoding, first_bytes, replacing
-from scenarios.files.variables import FORMAT_VERSION, Shape, Variables
+from scenarios.files.formats.arrays import FORMAT_VERSION, Shape, Variables
 from simulator.errors import InputError
 
 _REMEDY = "Copy it again, or save it again in MATLAB with save(..., '-v7')."

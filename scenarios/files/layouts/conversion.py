@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.files.disk import warn
-from scenarios.files.part import Found, Part, bits_per_unit
-from scenarios.files.part_keys import ArrivalKeys, ChannelKeys, PartKeys
+from scenarios.files.formats.arrays import shape_text
+from scenarios.files.layouts.part import Found, Part, bits_per_unit
+from scenarios.files.options import ArrivalKeys, ChannelKeys, PartKeys
 from scenarios.files.text import fold, listing
 from scenarios.files.units import KINDS
-from scenarios.files.variables import shape_text
 from simulator.errors import InputError
 
 _ORDER = ("slot", "user", "antenna")
