@@ -1,5 +1,7 @@
 """Finding, opening and replacing files."""
 
+import functools
+import logging
 import os
 import warnings
 from collections.abc import Iterator
@@ -8,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from simulator.errors import InputError, WptmecError, WptmecWarning
+from simulator.wording import printable
 
 PathLike = str | os.PathLike[str]
 
@@ -64,3 +67,17 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 def warn(message: str) -> None:
     warnings.warn(message, WptmecWarning, stacklevel=2)
+
+
+def announce(path: Path, message: str) -> None:
+    """Say how a file was read, once for each state of the file.
+
+    It is logged and is no warning, so that `-W error` does not end a sound run. Where logging is not set up,
+    Python prints a record of this level to standard error.
+    """
+    _log_once(message, path.resolve(), path.stat().st_mtime_ns)
+
+
+@functools.lru_cache(maxsize=1024)
+def _log_once(message: str, *_file_state: object) -> None:
+    logging.getLogger("wptmec.files").warning("note: %s", printable(message))

@@ -10,7 +10,7 @@ from scenarios.files.formats import Source, open_source
 from scenarios.files.formats.arrays import Variables
 from scenarios.files.formats.sheet import Sheet
 from scenarios.files.layouts.long_table import usual_columns
-from scenarios.files.layouts.part import ROLES
+from scenarios.files.layouts.part import REQUIRED_ROLES
 from scenarios.files.options import FileKeys
 from simulator.errors import InputError
 
@@ -29,8 +29,8 @@ def inventory(path: Path) -> list[Entry] | None:
 
 def _roles_in(source: Source) -> int:
     if isinstance(source, Variables):
-        return sum(source.find(role) is not None for role in ROLES)
-    return sum(bool(usual_columns(source, role)) for role in ROLES)
+        return sum(source.find(role) is not None for role in REQUIRED_ROLES)
+    return sum(bool(usual_columns(source, role)) for role in REQUIRED_ROLES)
 
 
 def _variable(source: Variables, name: str) -> Entry:

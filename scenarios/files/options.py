@@ -76,6 +76,14 @@ def _unit(value: Any) -> float:
     return bits
 
 
+def _power_unit(value: Any) -> str | float:
+    if isinstance(value, str) and units.is_power_unit(value):
+        return value.strip()
+    if isinstance(value, int | float) and 0 < value < math.inf:
+        return float(value)
+    raise ValueError("Give W, mW, uW or dBm, or the number of watts in one unit")
+
+
 def _encoding(value: Any) -> Any:
     try:
         "".encode(value)
@@ -103,19 +111,25 @@ def _moment(value: Any) -> Any:
 
 
 Column = Annotated[int, Field(ge=0, strict=True)] | str  # a position from 0, or a heading
+PowerUnit = Annotated[str | float, BeforeValidator(_power_unit)]  # a number is the watts in one unit
 Moment = Annotated[str, BeforeValidator(_moment)]
 
 
-class FileKeys(Table):
+class DialectKeys(Table):
+    """How a table was saved."""
+
+    sheet: Annotated[str, BeforeValidator(str)] | None = None
+    header: Annotated[int, Field(ge=0)] | bool | None = None  # its row from 1; true is the first
+    decimal: Annotated[Literal[".", ","], BeforeValidator(_decimal)] | None = None
+    encoding: Annotated[str, BeforeValidator(_encoding)] | None = None
+
+
+class FileKeys(DialectKeys):
     """What [trace] has in common with its parts."""
 
     file: Annotated[str, Field(min_length=1)] | None = None
     slots: Annotated[tuple[int, int], BeforeValidator(_span)] | None = None
     users: Annotated[list[str] | tuple[int, int], BeforeValidator(_users)] | None = None
-    sheet: Annotated[str, BeforeValidator(str)] | None = None
-    header: Annotated[int, Field(ge=0)] | bool | None = None  # its row from 1; true is the first
-    decimal: Annotated[Literal[".", ","], BeforeValidator(_decimal)] | None = None
-    encoding: Annotated[str, BeforeValidator(_encoding)] | None = None
 
 
 class PartKeys(FileKeys):
@@ -129,6 +143,10 @@ class ChannelKeys(PartKeys):
     kind: Annotated[Literal["amplitude", "power", "dB"], BeforeValidator(_kind)] | None = None
     scale: Positive = 1.0
     antennas: Annotated[int, Field(ge=1)] | None = None  # columns to a user, in a flat table
+
+
+class AmbientKeys(PartKeys):
+    unit: PowerUnit | None = None
 
 
 class ArrivalKeys(PartKeys):

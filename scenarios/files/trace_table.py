@@ -8,13 +8,15 @@ from pydantic import PrivateAttr
 
 from scenarios.files.disk import locate, warn
 from scenarios.files.formats import Source, open_source
-from scenarios.files.layouts import DIALECT_KEYS, read_part
-from scenarios.files.layouts.part import ROLES
+from scenarios.files.layouts import DIALECT_KEYS, holds, read_part
+from scenarios.files.layouts.part import REQUIRED_ROLES, ROLES
 from scenarios.files.mix_ups import likely_mix_ups
-from scenarios.files.options import ArrivalKeys, ChannelKeys, FileKeys, PartKeys
+from scenarios.files.options import AmbientKeys, ArrivalKeys, ChannelKeys, FileKeys, PartKeys
 from scenarios.files.selection import Selection, match
 from simulator.errors import InputError
 from simulator.trace import Trace, check_size
+
+__all__ = ["ROLES", "TraceTable"]
 
 # Draws the parts that no file gives, from the slots, the users, their names and the antennas, if known.
 Filler = Callable[[int, int, Sequence[str] | None, int | None], Trace]
@@ -22,6 +24,7 @@ _PART_KEYS: dict[str, type[PartKeys]] = {
     "arrivals": ArrivalKeys,
     "downlink": ChannelKeys,
     "uplink": ChannelKeys,
+    "ambient": AmbientKeys,
 }
 
 
@@ -30,6 +33,7 @@ class TraceTable(FileKeys):
     arrivals: ArrivalKeys | None = None
     downlink: ChannelKeys | None = None
     uplink: ChannelKeys | None = None
+    ambient: AmbientKeys | None = None
     _drawn: list[str] = PrivateAttr(
         default_factory=list
     )  # parts left to the generator although `file` is set
@@ -49,7 +53,7 @@ class TraceTable(FileKeys):
             }
         table = super().parse(values, name)
         table._drawn = drawn
-        if len(drawn) == len(ROLES):
+        if set(REQUIRED_ROLES) <= set(drawn) and not parts:
             raise InputError(f"[{name}] leaves every part to the generator. Remove that table.")
         if table.file is None:
             for role in parts:
@@ -65,7 +69,9 @@ class TraceTable(FileKeys):
     @property
     def complete(self) -> bool:
         """No part is left to the generator."""
-        return not self._drawn and (self.file is not None or all(getattr(self, role) for role in ROLES))
+        return not self._drawn and (
+            self.file is not None or all(getattr(self, role) for role in REQUIRED_ROLES)
+        )
 
     @property
     def untouched(self) -> bool:
@@ -86,13 +92,15 @@ class TraceTable(FileKeys):
             check_size(slots, users, antennas or 1)
         except InputError as error:
             raise InputError(f"{origins}: {error} Set trace.slots or trace.users.") from None
-        if len(arrays) < len(ROLES):
+        if not self.complete:
             assert fill is not None
             drawn = fill(slots, users, names, antennas)
             arrays = {role: getattr(drawn, role) for role in ROLES} | arrays
             names = names or drawn.user_names
         try:
-            trace = Trace(arrays["arrivals"], arrays["downlink"], arrays["uplink"], names)
+            trace = Trace(
+                arrays["arrivals"], arrays["downlink"], arrays["uplink"], names, ambient=arrays.get("ambient")
+            )
         except InputError as error:
             raise InputError(f"{origins}: {error} Check unit, kind and scale.") from None
         if advise:
@@ -117,6 +125,8 @@ class TraceTable(FileKeys):
                 sources[identity] = open_source(
                     path, (keys if keys.file else self).model_copy(update=dialect)
                 )
+            if role == "ambient" and given is None and not holds(sources[identity], role):
+                continue
             part = read_part(
                 sources[identity],
                 role,

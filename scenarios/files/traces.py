@@ -26,7 +26,7 @@ def write_trace(trace: Trace, path: PathLike) -> None:
     path = Path(path)
     if not isinstance(trace, Trace):
         raise InputError(f"Expected a Trace, such as scenario.trace, not a {type(trace).__name__}.")
-    arrays = {role: getattr(trace, role) for role in ROLES}
+    arrays = {role: getattr(trace, role) for role in ROLES if getattr(trace, role) is not None}
     suffix = output_suffix(path, TRACE_SUFFIXES)
     if suffix == ".csv":
         write_long(trace, path)

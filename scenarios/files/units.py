@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 from scenarios.files.text import fold
+from simulator.arrays import Floats
 
 _PREFIXES = {"": 1, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6, "g": 1e9, "giga": 1e9}
 _SIZE_WORDS = {
@@ -39,6 +40,9 @@ _TIME_WORDS = {
     for plural in ("", "s")
 } | {"μs": "us", **{unit: unit for unit in NANOSECONDS}}
 
+_WATTS = {"w": 1.0, "watt": 1.0, "mw": 1e-3, "milliwatt": 1e-3, "uw": 1e-6, "μw": 1e-6, "microwatt": 1e-6}
+_DECIBEL_WATTS = {"dbm": 1e-3, "dbw": 1.0}
+
 KINDS = {"amplitude": "amplitude", "power": "power", "powergain": "power", "db": "dB"}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
 _VAGUE_SIZE = re.compile(r"[kmg]?(b|bps|(b|bits?|bytes?)/s(ec)?)", re.IGNORECASE)
@@ -52,13 +56,30 @@ def time_unit(word: str) -> str | None:
     return _TIME_WORDS.get(fold(word))
 
 
+def is_power_unit(word: str) -> bool:
+    """'MW' is none: it could be megawatts, or milliwatts typed in capitals."""
+    return (
+        word.strip() != "MW" and "/" not in word and fold(word).removesuffix("s") in _WATTS | _DECIBEL_WATTS
+    )
+
+
+def to_watts(values: Floats, unit: str | float) -> Floats:
+    """`unit` is a unit of power, or the watts in one unit."""
+    if not isinstance(unit, str):
+        return values * unit
+    unit = fold(unit).removesuffix("s")
+    return 10 ** (values / 10) * _DECIBEL_WATTS[unit] if unit in _DECIBEL_WATTS else values * _WATTS[unit]
+
+
 def is_size_unit(word: str) -> bool:
     """Also true of a rate, and of a symbol that could be bits or bytes."""
     return bool(bits_in(word) or _VAGUE_SIZE.fullmatch(word))
 
 
 def is_unit(word: str) -> bool:
-    return bool(is_size_unit(word) or time_unit(word) or fold(word) in (*KINDS, "dbm", "linear"))
+    return bool(
+        is_size_unit(word) or time_unit(word) or is_power_unit(word) or fold(word) in (*KINDS, "linear")
+    )
 
 
 def split_unit(heading: str) -> tuple[str, str]:

@@ -20,6 +20,8 @@ def summarise(trace: Trace) -> dict[str, Any]:
             "downlink": ("power gain per antenna", np.abs(trace.downlink) ** 2),
             "uplink": ("power gain", trace.uplink),
         }
+    if trace.ambient is not None:
+        parts["ambient"] = ("watts", trace.ambient)
     return {
         "slots": trace.slots,
         "users": trace.users,
@@ -46,7 +48,7 @@ def trace_text(name: str, trace: Trace) -> str:
     summary = summarise(trace)
     rows = [["part", "shape", "unit", *_RANGE, "mean (dB)", "zeros"]]
     for role, part in summary["parts"].items():
-        decibels = f"{10 * np.log10(part['mean']):.1f}" if role != "arrivals" and part["mean"] else "-"
+        decibels = f"{10 * np.log10(part['mean']):.1f}" if role.endswith("link") and part["mean"] else "-"
         numbers = [f"{part[key]:.6g}" for key in _RANGE]
         rows.append(
             [role, shape_text(part["shape"]), part["unit"], *numbers, decibels, f"{part['zeros']:.1%}"]

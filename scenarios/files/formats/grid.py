@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scenarios.files.disk import check_file, decoding, first_bytes, warn
 from scenarios.files.formats.header import is_value
 from scenarios.files.numerals import is_number
-from scenarios.files.options import FileKeys
+from scenarios.files.options import DialectKeys
 from scenarios.files.text import decode, fold, listing
 from simulator.errors import InputError
 
@@ -38,7 +38,7 @@ class Grid:
     separator: str | None = None
 
 
-def read_grid(path: Path, keys: FileKeys) -> Grid:
+def read_grid(path: Path, keys: DialectKeys) -> Grid:
     start = first_bytes(path, 4)
     if start == b"\xd0\xcf\x11\xe0" or path.suffix.lower() in (".ods", ".xlsb", ".numbers"):
         raise InputError(f"{path} is an old, protected or foreign workbook. Save it as plain .xlsx or CSV.")
@@ -49,7 +49,7 @@ def read_grid(path: Path, keys: FileKeys) -> Grid:
     return _read_delimited(path, keys)
 
 
-def _read_delimited(path: Path, keys: FileKeys) -> Grid:
+def _read_delimited(path: Path, keys: DialectKeys) -> Grid:
     import pandas as pd
 
     check_file(path, MAX_TEXT_BYTES)
@@ -98,7 +98,7 @@ def too_many_cells(place: str, row: int) -> InputError:
     )
 
 
-def _separator(lines: list[str], keys: FileKeys) -> str:
+def _separator(lines: list[str], keys: DialectKeys) -> str:
     """Of those that split most rows, the one that leaves the most text readable as numbers and times."""
     readable = {}
     for separator in _SEPARATORS:
@@ -126,7 +126,7 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
         return [line.split(separator) for line in lines]
 
 
-def _read_workbook(path: Path, keys: FileKeys) -> Grid:
+def _read_workbook(path: Path, keys: DialectKeys) -> Grid:
     from openpyxl import load_workbook
 
     check_file(path, MAX_WORKBOOK_BYTES)
@@ -143,7 +143,7 @@ def _read_workbook(path: Path, keys: FileKeys) -> Grid:
     return Grid(f"{path}, sheet {sheet.title!r}", cells)
 
 
-def _choose_sheet(sheets: list[Any], path: Path, keys: FileKeys) -> Any:
+def _choose_sheet(sheets: list[Any], path: Path, keys: DialectKeys) -> Any:
     if keys.sheet is not None:
         chosen = [sheet for sheet in sheets if sheet.title == keys.sheet] or [
             sheet for sheet in sheets if fold(sheet.title) == fold(keys.sheet)

@@ -43,7 +43,7 @@ class AmbiguousHeader(Exception):
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or _MOMENT.fullmatch(cell) is not None
+    return is_number(cell.removesuffix("%")) or _MOMENT.fullmatch(cell) is not None
 
 
 def is_word(cell: str) -> bool:
@@ -113,7 +113,7 @@ def _is_title(row: Row, columns: list[int]) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    cells = [cell for cell in row if cell.strip("-#") and fold(cell) not in _NO_UNIT]
+    cells = [cell for cell in row if cell.strip("-#%") and fold(cell) not in _NO_UNIT]
     bracketed = [cell for cell in cells if cell[0] in "([" and cell[-1] in ")]" and not is_value(cell)]
     return all(cell in bracketed or is_unit(cell) for cell in cells)
 

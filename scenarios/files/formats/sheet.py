@@ -15,7 +15,7 @@ from scenarios.files.cells import cell_text
 from scenarios.files.disk import warn
 from scenarios.files.formats.grid import SAMPLE_ROWS, Grid, StoredNumber, read_grid, too_many_cells
 from scenarios.files.formats.header import TOTAL, AmbiguousHeader, Layout, find_layout
-from scenarios.files.options import FileKeys
+from scenarios.files.options import DialectKeys
 from scenarios.files.text import fold, listing
 from scenarios.files.units import split_unit
 from simulator.errors import InputError, suggest
@@ -26,7 +26,7 @@ Indices = NDArray[np.intp]
 @dataclass(frozen=True, eq=False)
 class Sheet:
     place: str
-    keys: FileKeys
+    keys: DialectKeys
     headings: list[str] | None
     units: list[str]  # as the header or the row below it states them
     cells: NDArray[np.object_]
@@ -40,6 +40,10 @@ class Sheet:
     def name(self, column: int) -> str:
         """The heading without its unit."""
         return split_unit(self.headings[column])[0] if self.headings else str(column)
+
+    def label(self, column: int) -> str:
+        """The column as a message names it."""
+        return repr(self.headings[column]) if self.headings else f"{column} (from 0)"
 
     def contents(self) -> str:
         return f"the columns {listing(self.headings)}" if self.headings else "no header"
@@ -75,9 +79,10 @@ class Sheet:
 
     def fault(self, row: int, column: int, remedy: str) -> InputError:
         cell = self.cells[row, column].strip()
-        heading = repr(self.headings[column]) if self.headings else f"{column} (from 0)"
         state = repr(cell[:60]) if cell else "empty"
-        return InputError(f"{self.place}, row {self.rows[row]}, column {heading} is {state}. {remedy}")
+        return InputError(
+            f"{self.place}, row {self.rows[row]}, column {self.label(column)} is {state}. {remedy}"
+        )
 
     def require(self, good: NDArray[np.bool_], columns: Sequence[int], remedy: str) -> None:
         """`good` has a row for each row, and a column for each of `columns`."""
@@ -105,6 +110,11 @@ class Sheet:
                 values = values.real
         self.require(np.isfinite(values), columns, "Give a finite number: gaps are never filled in.")
         return values.reshape(len(self.rows), len(columns))
+
+    def reals(self, columns: Sequence[int]) -> NDArray[Any]:
+        values = self.numbers(columns)
+        self.require(values.imag == 0, columns, "Give a real number.")
+        return values.real
 
     def amounts(self, columns: Sequence[int], remedy: str = "Give a number of at least 0.") -> NDArray[Any]:
         values = self.numbers(columns)
@@ -156,7 +166,7 @@ def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
     return [(len(piece) if at % 2 else 0, piece) for at, piece in enumerate(pieces)], name
 
 
-def read_sheet(path: Path, keys: FileKeys) -> Sheet:
+def read_sheet(path: Path, keys: DialectKeys) -> Sheet:
     grid = read_grid(path, keys)
     filled = grid.cells != ""
     rows = np.flatnonzero(filled.any(axis=1))
@@ -197,7 +207,7 @@ def read_sheet(path: Path, keys: FileKeys) -> Sheet:
     )
 
 
-def _layout(grid: Grid, top: list[list[str]], rows: Indices, keys: FileKeys) -> Layout:
+def _layout(grid: Grid, top: list[list[str]], rows: Indices, keys: DialectKeys) -> Layout:
     header = keys.header
     if header is True:
         header = 0

@@ -6,8 +6,8 @@ from scenarios.files.formats import Source
 from scenarios.files.formats.arrays import Variables
 from scenarios.files.layouts.conversion import to_part
 from scenarios.files.layouts.event_log import is_event_log, read_event_log
-from scenarios.files.layouts.long_table import is_long, read_long
-from scenarios.files.layouts.part import ROLES, Found, Part
+from scenarios.files.layouts.long_table import is_long, read_long, usual_columns
+from scenarios.files.layouts.part import REQUIRED_ROLES, Found, Part
 from scenarios.files.layouts.wide_table import read_wide
 from scenarios.files.options import LOG_KEYS, ArrivalKeys, PartKeys
 from simulator.errors import InputError, suggest
@@ -37,6 +37,11 @@ def read_part(
     return to_part(read_wide(source, keys), role, keys)
 
 
+def holds(source: Source, role: str) -> bool:
+    """Whether the file has this part under its usual name."""
+    return bool(source.find(role) if isinstance(source, Variables) else usual_columns(source, role))
+
+
 def _refuse(keys: PartKeys, names: Sequence[str], place: object) -> None:
     for name in names:
         if getattr(keys, name, None) is not None:
@@ -60,7 +65,7 @@ def _from_variables(source: Variables, role: str, keys: PartKeys, whole: bool) -
         raise InputError(f"{source.path} holds {source.contents()}. Choose one with {keys.key('variable')}.")
     name = name or candidates[0]
     names = None
-    standard = name == source.find(role) and (whole or all(map(source.find, ROLES)))
+    standard = name == source.find(role) and (whole or all(map(source.find, REQUIRED_ROLES)))
     if labels := source.find("user_names"):
         names = source.texts(labels)
         users = (*source.shapes[name], 1, 1)[1]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from scenarios.files.disk import warn
 from scenarios.files.formats.sheet import Indices, Sheet
-from scenarios.files.options import ChannelKeys, PartKeys
+from scenarios.files.options import AmbientKeys, ChannelKeys, PartKeys
 from simulator.errors import InputError
 
 _HALF = re.compile(r"(.*?)(?:[\s_.-]+|(?<=\d))(?:(re|real)|im|imag|imaginary)", re.IGNORECASE)
@@ -39,6 +39,8 @@ def first_repeat(codes: Indices) -> tuple[int, int] | None:
 def read_values(sheet: Sheet, columns: Sequence[int], keys: PartKeys) -> tuple[NDArray[Any], list[str]]:
     """The numbers and names of these columns. A channel's NAME_re and NAME_im become one."""
     names = [sheet.name(column) for column in columns]
+    if isinstance(keys, AmbientKeys):
+        return sheet.numbers(columns), names
     if not isinstance(keys, ChannelKeys):
         return sheet.amounts(columns, "Arrivals must be real and at least 0."), names
     halves = [half for name in names if (half := _HALF.fullmatch(name))]

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scenarios.files.disk import warn
 from scenarios.files.formats.arrays import shape_text
 from scenarios.files.layouts.part import Found, Part, bits_per_unit
-from scenarios.files.options import ArrivalKeys, ChannelKeys, PartKeys
+from scenarios.files.options import AmbientKeys, ArrivalKeys, ChannelKeys, PartKeys
 from scenarios.files.text import fold, listing
-from scenarios.files.units import KINDS
+from scenarios.files.units import KINDS, is_power_unit, to_watts
 from simulator.errors import InputError
 
 _ORDER = ("slot", "user", "antenna")
@@ -26,6 +26,9 @@ def to_part(found: Found, role: str, keys: PartKeys) -> Part:
         raise InputError(f"{found.origin} names more than one user {listing(twice)}. Give each its own name.")
     if isinstance(keys, ArrivalKeys):
         factor, kind = bits_per_unit(found.origin, found.stated_units, keys), "bits"
+    elif isinstance(keys, AmbientKeys):
+        unit = keys.unit or next(filter(is_power_unit, found.stated_units), "W")
+        values, factor, kind = to_watts(values, unit), 1.0, "bits"
     else:
         assert isinstance(keys, ChannelKeys)
         factor, kind = keys.scale, _kind(found, role, keys)

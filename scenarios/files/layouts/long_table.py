@@ -19,7 +19,11 @@ from simulator.errors import InputError
 from simulator.trace import Trace
 
 _ANTENNA = re.compile(r"(?:h|downlink)(\d{0,6})(?:re|real|im|imag|imaginary)?")
-_USUAL = {"arrivals": ("arrivals", "arrival"), "uplink": ("uplink", "uplinkgain")}
+_USUAL = {
+    "arrivals": ("arrivals", "arrival"),
+    "uplink": ("uplink", "uplinkgain"),
+    "ambient": ("ambient", "ambientpower"),
+}
 _ORDER = "user_order"  # written only where sorting or trimming the names would change them
 
 
@@ -71,11 +75,17 @@ def write_long(trace: Trace, path: Path) -> None:
     natural = list(names) == sorted(names, key=natural_order)
     plain = natural and all(name and clean_id(text_cell(name)) == name for name in names)
     antennas = [f"h{antenna}_{half}" for antenna in range(trace.antennas) for half in ("re", "im")]
+    ambient = [] if trace.ambient is None else [trace.ambient]
     with replacing(path) as stream, io.TextIOWrapper(stream, encoding="utf-8", newline="") as text:
         if not "".join(names).isascii():
             text.write("\ufeff")  # or Excel takes it for a code page
         text.write(
-            ",".join(["slot", "user", "arrivals", "uplink", *antennas] + [_ORDER] * (not plain)) + "\n"
+            ",".join(
+                ["slot", "user", "arrivals", "uplink", *antennas]
+                + ["ambient"] * len(ambient)
+                + [_ORDER] * (not plain)
+            )
+            + "\n"
         )
         bare = all(re.fullmatch(r"[\w.-]+", name) for name in names)
         writer = csv.writer(
@@ -84,6 +94,7 @@ def write_long(trace: Trace, path: Path) -> None:
         for slot in range(trace.slots):
             rows = np.column_stack(
                 [trace.arrivals[slot], trace.uplink[slot], trace.downlink[slot].view(float)]
+                + [part[slot] for part in ambient]
             )
             for user, row in enumerate(rows.tolist()):
                 writer.writerow([slot, text_cell(names[user]), *row] + [user] * (not plain))

@@ -12,7 +12,8 @@ from scenarios.files.options import ArrivalKeys
 from scenarios.files.text import listing
 from simulator.errors import InputError
 
-ROLES = ("arrivals", "downlink", "uplink")
+REQUIRED_ROLES = ("arrivals", "downlink", "uplink")
+ROLES = (*REQUIRED_ROLES, "ambient")
 
 
 @dataclass(frozen=True)

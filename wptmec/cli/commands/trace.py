@@ -63,12 +63,14 @@ def _generate(arguments: argparse.Namespace) -> int:
 
 
 def _convert(arguments: argparse.Namespace) -> int:
+    from scenarios.files.formats import open_source
+    from scenarios.files.options import FileKeys
     from scenarios.files.plans import PLAN_SUFFIXES, holds_plan, read_plan, write_plan
 
     if (arguments.target is None) == (arguments.out is None):
         raise InputError("Name one file to write, as in: wptmec trace convert trace.mat trace.csv")
     target, source = arguments.target or arguments.out, _data_file(arguments)
-    if source is None or not holds_plan(source):
+    if source is None or not holds_plan(open_source(source, FileKeys())):
         return _write_trace(arguments, target)
     _check_target(target, PLAN_SUFFIXES, arguments.force)
     plan = read_plan(source)
@@ -79,13 +81,15 @@ def _convert(arguments: argparse.Namespace) -> int:
 
 
 def _show(arguments: argparse.Namespace) -> int:
+    from scenarios.files.formats import open_source
     from scenarios.files.inventory import inventory
+    from scenarios.files.options import FileKeys
     from scenarios.files.plans import holds_plan
     from wptmec.output.trace_summary import contents_text, summarise, trace_text
 
     source = _data_file(arguments)
     if source and not arguments.set and (entries := inventory(source)) is not None:
-        text = contents_text(source.name, entries, holds_plan(source))
+        text = contents_text(source.name, entries, holds_plan(open_source(source, FileKeys())))
         print(json.dumps({"contents": entries}, indent=2) if arguments.json else text)
         return CLEAN
     doubts: list[warnings.WarningMessage] = []
