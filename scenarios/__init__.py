@@ -1,1 +1,1 @@
-"""What is run: generators, topology, file readers, presets, studies and example scripts."""
+"""What is run: settings, presets, the generator, deployments and file readers."""

@@ -1,13 +1,18 @@
-"""Seeded traces: Rayleigh or Rician fading, and uniform, Poisson or on-off arrivals."""
+"""Seeded traces and trees: path loss, shadowing, fading, arrivals and ambient power."""
 
+import copy
+import itertools
 import math
-from typing import TYPE_CHECKING
+import operator
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from scenarios import topology
-from scenarios.files.disk import warn
 from scenarios.generate_table import GenerateTable
+from scenarios.processes import PLACEMENT, SHADOWING, Processes, State, Streams
+from scenarios.topology import Places
 from simulator.arrays import Complexes, Floats
 from simulator.errors import InputError
 from simulator.trace import Trace, check_size
@@ -15,127 +20,196 @@ from simulator.trace import Trace, check_size
 if TYPE_CHECKING:
     import networkx as nx
 
-_SIZES, _BURSTS, _DOWNLINK, _UPLINK = range(4)
-_PROCESSES_THAT_USE = {
-    "arrivals_min": ("uniform", "on-off"),
-    "arrivals_max": ("uniform", "on-off"),
-    "task_rate": ("poisson",),
-    "task_size": ("poisson",),
-    "mean_on_slots": ("on-off",),
-    "mean_off_slots": ("on-off",),
-}
+
+def draw_rng(seed: int, run: int) -> np.random.Generator:
+    """The random generator that draws this run of this seed."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run,)))
 
 
-class _Streams:
-    """A random stream of its own for each purpose, user and antenna.
+class Tree(NamedTuple):
+    """Sampled futures. The nodes are in slot order, and the children of a node are equally likely.
 
-    So adding a user, an antenna or a slot leaves every other draw as it was.
+    Attributes:
+        parent: The index of each node's parent, or −1 for the root, [n].
+        slot: The slot of each node, [n].
+        trace: The arrivals, channels and ambient power, with a row for each node.
+        own: The nodes that hold the run's own trace, [N].
     """
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._bits = np.random.Philox(key=rng.integers(2**64, size=2, dtype=np.uint64))
-        self._start = self._bits.state
-        self._generator = np.random.Generator(self._bits)
-
-    def __call__(self, purpose: int, user: int, antenna: int = 0) -> np.random.Generator:
-        self._start["state"]["counter"][1:] = purpose, user, antenna
-        self._bits.state = self._start
-        return self._generator
+    parent: NDArray[np.intp]
+    slot: NDArray[np.intp]
+    trace: Trace
+    own: NDArray[np.intp]
 
 
 class TraceModel:
-    """The law of a `generate` table on a deployment. It holds no seed."""
+    """The distribution that a `generate` table describes. It holds no seed, so policies may see it.
+
+    Random placement and shadowing are drawn once for each run. `for_run` gives the distribution with those
+    fixed, which is what a scenario holds and its policies know.
+
+    Args:
+        table: The keys.
+        deployment: The users, from `table.deployment`.
+
+    Attributes:
+        table: The keys.
+        users: The number of users K.
+        places: Where the users are.
+        processes: The random processes that change from slot to slot.
+    """
 
     def __init__(self, table: GenerateTable, deployment: "nx.Graph") -> None:
         self.table = table
         self.users = len(deployment) - 1
         check_size(table.slots, self.users, table.antennas)
-        self._names = [deployment.nodes[user]["name"] for user in range(self.users)]
-        _warn_of_idle_keys(table)
-        self._smallest, self._largest = self._per_user("arrivals_min"), self._per_user("arrivals_max")
-        if table.arrival_process != "poisson" and (self._smallest > self._largest).any():
+        table.warn_of_idle_keys()
+        self.processes = Processes(table, self.users)
+        self._shape, self._peak = self._per_user("nakagami_m"), self._per_user("ambient_power")
+        self._shadowing = self._per_user("shadowing_db")
+        if ((self._shape != 1) & (self._per_user("rician_factor") > 0)).any():
             raise InputError(
-                f"generate.arrivals_min ({table.arrivals_min}) is above generate.arrivals_max "
-                f"({table.arrivals_max}). Lower arrivals_min too."
+                "generate.nakagami_m and generate.rician_factor are two models of the same fading. "
+                "For each user, set nakagami_m = 1 or rician_factor = 0."
             )
-        self._rate, self._size = self._per_user("task_rate"), self._per_user("task_size")
-        self._on, self._off = self._per_user("mean_on_slots"), self._per_user("mean_off_slots")
+        self._set_links(Places.of(deployment), np.zeros(self.users))
+        self._links_are_fixed = not self._links_vary
 
-        with np.errstate(over="ignore"):
-            loss = topology.link_distances(deployment) ** -self._per_user("path_loss_exponent")
-            gain = 10 ** (self._per_user("reference_gain_db") / 10) * loss
+    @property
+    def fading_correlation(self) -> float:
+        """The correlation of the scattered part of a channel between successive slots, from 0 to 1."""
+        return self.table.fading_correlation
+
+    def mean_arrivals(self) -> Floats:
+        """The mean bits that arrive, [N,K]."""
+        mean = np.tile(self.processes.mean_arrivals(), (self.table.slots, 1))
+        if self.table.quiet_last_slot:
+            mean[-1] = 0
+        return mean
+
+    def mean_ambient(self) -> Floats | None:
+        """The mean ambient power in watts, [N,K], or None if there is none."""
+        return self.ambient(np.arange(self.table.slots), 0.5) if self.table.has_ambient else None
+
+    def ambient(self, slots: NDArray[np.intp], cover: Floats | float) -> Floats:
+        """The ambient watts [n,K] in the `slots` [n], under a cloud `cover` [n] from 0 (clear) to 1."""
+        table = self.table
+        hours = table.start_hour + 24 * (slots + 0.5) / (table.day_slots or math.inf)
+        sun = np.maximum(np.sin(np.pi * (hours - 6) / 12), 0)
+        return np.outer(sun * (1 - table.cloud_depth * cover), self._peak)
+
+    def draw(self, rng: np.random.Generator) -> Trace:
+        """One realisation of all N slots, drawn with `rng`."""
+        streams = Streams(rng)
+        model = self if self._links_are_fixed else self._with_links_from(streams)
+        return model.observe(self.processes.run(streams))
+
+    def for_run(self, seed: int, run: int) -> "TraceModel":
+        """This distribution, given the placement and shadowing of that `run` of that `seed`."""
+        return self._with_links_from(Streams(draw_rng(seed, run))) if self._links_vary else self
+
+    def draw_tree(self, seed: int, run: int, children: Sequence[int]) -> Tree:
+        """Grow a tree of futures around the trace of a run, drawing each child given its past.
+
+        The first child of each node on the run's own path continues that path. Placement and shadowing are
+        those of the run throughout. The same arguments give the same tree.
+
+        Args:
+            seed: The seed that drew the run.
+            run: The number of the run.
+            children: For each of the slots 1 to N − 1, the children that each node of the slot before has.
+
+        Returns:
+            The tree.
+
+        Raises:
+            InputError: `children` has the wrong length, or the tree would be too large.
+        """
+        slots = self.table.slots
+        if len(children) != slots - 1 or any(count < 1 for count in children):
+            raise InputError(f"A tree of {slots} slots needs {slots - 1} numbers of children, each at least 1.")
+        widths = list(itertools.accumulate(map(int, children), operator.mul, initial=1))
+        check_size(sum(widths), self.users, self.table.antennas)
+        firsts = np.cumsum([0, *widths[:-1]])
+
+        path = self.processes.run(Streams(draw_rng(seed, run)))
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run, 1)))
+        levels, parents = [path.take([0])], [np.array([-1])]
+        for slot, count in enumerate(children, 1):
+            rows = np.repeat(np.arange(widths[slot - 1]), count)
+            others = self.processes.step(rng, levels[-1].take(rows[1:]))
+            levels.append(State.join([path.take([slot]), others]))
+            parents.append(firsts[slot - 1] + rows)
+        nodes = State.join(levels)
+        return Tree(np.concatenate(parents), nodes.slot, self.for_run(seed, run).observe(nodes), firsts)
+
+    def observe(self, state: State) -> Trace:
+        """The arrivals, channels and ambient power that a `state` stands for, row by row."""
+        table, last = self.table, state.slot == self.table.slots - 1
+        arrivals, downlink = state.sizes * state.on, self._channel(state.downlink)
+        reverse = downlink if table.reciprocal_uplink else self._channel(state.uplink)
+        uplink = (np.abs(reverse) ** 2).sum(axis=2)  # maximal-ratio combining
+        if table.quiet_last_slot:
+            arrivals[last] = 0
+        if not table.last_slot_downlink:
+            downlink[last] = 0
+        ambient = self.ambient(state.slot, _uniform(state.clouds)) if table.has_ambient else None
+        return Trace(arrivals, downlink, uplink, self.places.names, ambient=ambient)
+
+    @property
+    def _links_vary(self) -> bool:
+        return self.table.distance_max is not None or bool(self._shadowing.any())
+
+    def _with_links_from(self, streams: Streams) -> "TraceModel":
+        places, users = random_places(self.table, self.places, streams), range(self.users)
+        model = copy.copy(self)
+        model._set_links(places, self._shadowing * [streams(SHADOWING, user).standard_normal() for user in users])
+        model._links_are_fixed = True
+        return model
+
+    def _set_links(self, places: Places, shadow_db: Floats) -> None:
+        self.places = places
+        with np.errstate(over="ignore", invalid="ignore"):
+            loss = np.array(places.distances) ** -self._per_user("path_loss_exponent")
+            gain = 10 ** ((self._per_user("reference_gain_db") + shadow_db) / 10) * loss
         if not np.isfinite(gain).all():
             raise InputError("generate.reference_gain_db and the distances give an infinite gain. Lower it.")
         factor = self._per_user("rician_factor")
         # The line of sight meets a half-wavelength linear array that lies along the y axis.
-        phases = np.pi * np.outer(np.sin(topology.bearings(deployment)), np.arange(table.antennas))
+        phases = np.pi * np.outer(np.sin(places.bearings()), np.arange(self.table.antennas))
         self._direct = np.sqrt(gain * factor / (1 + factor))[:, None] * np.exp(1j * phases)
         self._scattered = np.sqrt(gain / (1 + factor))[:, None]
 
-    @property
-    def fading_correlation(self) -> float:
-        return self.table.fading_correlation
-
-    def mean_arrivals(self) -> Floats:
-        mean = (self._smallest + self._largest) / 2
-        if self.table.arrival_process == "poisson":
-            mean = self._rate * self._size
-        elif self.table.arrival_process == "on-off":
-            mean = mean * self._on / (self._on + self._off)
-        return self._with_quiet_end(np.tile(mean, (self.table.slots, 1)))
-
-    def draw(self, rng: np.random.Generator) -> Trace:
-        streams = _Streams(rng)
-        arrivals = np.column_stack([self._arrivals(streams, user) for user in range(self.users)])
-        uplink = (np.abs(self._fading(streams, _UPLINK)) ** 2).sum(axis=2)  # maximal-ratio combining
-        return Trace(self._with_quiet_end(arrivals), self._fading(streams, _DOWNLINK), uplink, self._names)
-
-    def _arrivals(self, streams: _Streams, user: int) -> Floats:
-        slots, process = self.table.slots, self.table.arrival_process
-        if process == "poisson":
-            return self._size[user] * streams(_SIZES, user).poisson(self._rate[user], slots)
-        sizes = streams(_SIZES, user).uniform(self._smallest[user], self._largest[user], slots)
-        if process == "on-off":
-            sizes *= _bursts(streams(_BURSTS, user).random(slots), self._on[user], self._off[user])
-        return sizes
-
-    def _fading(self, streams: _Streams, purpose: int) -> Complexes:
-        slots, antennas = self.table.slots, self.table.antennas
-        normals = np.empty((self.users, antennas, slots, 2))
-        for user in range(self.users):
-            for antenna in range(antennas):
-                streams(purpose, user, antenna).standard_normal(out=normals[user, antenna])
-        fading = normals.view(complex)[..., 0].transpose(2, 0, 1) / math.sqrt(2)
-        if memory := self.fading_correlation:  # a first-order Gauss-Markov process of unit power
-            for slot in range(1, slots):
-                fading[slot] = memory * fading[slot - 1] + math.sqrt(1 - memory**2) * fading[slot]
+    def _channel(self, gaussian: Complexes) -> Complexes:
+        fading, shaped = gaussian, self._shape != 1
+        if shaped.any():
+            fading = gaussian.copy()
+            fading[:, shaped] = _nakagami(gaussian[:, shaped], self._shape[shaped, None])
         return self._direct + self._scattered * fading
 
-    def _with_quiet_end(self, arrivals: Floats) -> Floats:
-        if self.table.quiet_last_slot:
-            arrivals[-1] = 0
-        return arrivals
-
     def _per_user(self, key: str) -> Floats:
-        value = getattr(self.table, key)
-        if isinstance(value, list) and len(value) != self.users:
-            raise InputError(
-                f"generate.{key} lists {len(value)} values, but there are {self.users} users. "
-                f"Give one number, or {self.users}."
-            )
-        return np.full(self.users, value, dtype=float)
+        return self.table.per_user(key, self.users)
 
 
-def _warn_of_idle_keys(table: GenerateTable) -> None:
-    for key, processes in _PROCESSES_THAT_USE.items():
-        changed = getattr(table, key) != GenerateTable.model_fields[key].default
-        if changed and table.arrival_process not in processes:
-            warn(f'generate.{key} has no effect unless arrival_process is "{processes[0]}".')
+def random_places(table: GenerateTable, places: Places, streams: Streams) -> Places:
+    """The same users, uniform over the area of the table's ring. Without a ring, they stay in place."""
+    if table.distance_max is None:
+        return places
+    area, turn = np.array([streams(PLACEMENT, user).random(2) for user in range(len(places.names))]).T
+    distances = np.hypot(np.sqrt(1 - area) * table.distance_min, np.sqrt(area) * table.distance_max)
+    points = distances[:, None] * np.column_stack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
+    return places._replace(positions=points.tolist(), distances=distances.tolist())
 
 
-def _bursts(chances: Floats, mean_on: float, mean_off: float) -> list[bool]:
-    """A two-state Markov chain that starts in its steady state."""
-    states = [bool(chances[0] < mean_on / (mean_on + mean_off))]
-    for chance in chances[1:].tolist():
-        states.append(chance >= 1 / mean_on if states[-1] else chance < 1 / mean_off)
-    return states
+def _nakagami(gaussian: Complexes, shape: Floats) -> Complexes:
+    """Keeps the phase, and moves the power from its exponential quantile to the same quantile of a gamma."""
+    from scipy.special import gammaincinv
+
+    quantile = np.minimum(-np.expm1(-(np.abs(gaussian) ** 2)), np.nextafter(1, 0))
+    return np.sqrt(gammaincinv(shape, quantile) / shape) * np.exp(1j * np.angle(gaussian))
+
+
+def _uniform(normal: Floats) -> Floats:
+    from scipy.special import ndtr
+
+    return ndtr(normal)

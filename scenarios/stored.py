@@ -1,7 +1,5 @@
-"""Writes a scenario so that it can be run again."""
+"""A scenario in a run folder: written so that it can be run again, and read back."""
 
-import inspect
-import pickle
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,70 +11,66 @@ import tomli_w
 
 from scenarios import topology
 from scenarios.files.traces import write_trace
+from scenarios.generate_table import PLACEMENT_KEYS
+from scenarios.generator import TraceModel
 from scenarios.scenario import Scenario
-from scenarios.settings import FORMAT_VERSION
-from scenarios.system_table import system_table
+from scenarios.settings import FORMAT_VERSION, Settings
+from scenarios.system_table import NOT_SAVED, is_plain, system_table
 from simulator.errors import WptmecWarning
-from simulator.harvesters import MODELS
-from simulator.system import System
+
+_GRAPH_FILE = "deployment.graphml"
 
 
 def write_scenario(scenario: Scenario, folder: Path) -> None:
-    """Writes scenario.toml, trace.npz and, where the users have places, deployment.graphml."""
+    """Write scenario.toml, trace.npz and, where the users have places, deployment.graphml."""
     write_trace(scenario.trace, folder / "trace.npz")
     values: dict[str, Any] = {
         "version": FORMAT_VERSION,
         "seed": scenario.seed,
         "run": scenario.run,
         "solver": scenario.solver,
-        "system": _system(scenario.system),
+        "system": _storable(system_table(scenario.system), "system"),
         "trace": {"file": "trace.npz"},
     }
-    # The file is what is replayed. The graph is kept for pictures, and the law for forecasters.
-    if scenario.deployment is not None:
-        topology.write_graphml(scenario.deployment, folder / "deployment.graphml")
-    if scenario.deployment is not None and scenario.statistics is not None:
-        law = scenario.statistics.table.model_dump(exclude={"distance", "positions", "ap_position"})
-        law |= {"users": scenario.trace.users, "topology": "deployment.graphml"}
-        values["generate"] = _storable(law, "generate")
+    if values["system"].get("harvester", {}).get("model") == NOT_SAVED:
+        _warn_unsaved("system.harvester", "Define it in a module of its own, with plain numbers as parameters.")
+    # The file is what is replayed. The graph is kept for pictures, and the distribution for forecasters.
+    deployment = scenario.deployment
+    if scenario.statistics is not None:
+        deployment = scenario.statistics.places.graph()
+        values["generate"] = _storable(_generate_table(scenario.statistics), "generate")
         values["trace"]["generated"] = True
+    if deployment is not None:
+        topology.write_graphml(deployment, folder / _GRAPH_FILE)
+    if scenario.drawn_by is not None:
+        values["trace"]["drawn_by"] = scenario.drawn_by._asdict()
     if scenario.policy_parameters:
         values["policy"] = _storable(scenario.policy_parameters, "policy")
-    (folder / "scenario.toml").write_text(tomli_w.dumps(values), encoding="utf-8")
+    text = tomli_w.dumps(values)
+    if scenario.drawn_by != (scenario.seed, scenario.run):
+        text = "# seed and run set the policies' own random draws. They did not draw this trace.\n" + text
+    (folder / "scenario.toml").write_text(text, encoding="utf-8")
 
 
-def _system(system: System) -> dict[str, Any]:
-    if system.harvester is None or _can_be_named(system.harvester):
-        return system_table(system)
-    _warn_unsaved("system.harvester", "Define it in a module of its own, with plain numbers as parameters.")
-    # No such model exists, so a repeat stops and asks for it, and does not go on with the linear one.
-    return system_table(replace(system, harvester=None)) | {"harvester": {"model": "not-saved"}}
+def read_scenario(folder: Path) -> Scenario:
+    """The scenario of a run folder, to look at. It runs no code, and repeats no warning of the first run."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", WptmecWarning)
+        scenario = Settings.read(folder / "scenario.toml").recipe().scenario()
+    if scenario.deployment is None and (folder / _GRAPH_FILE).is_file():
+        return replace(scenario, deployment=topology.from_graphml(folder / _GRAPH_FILE))
+    return scenario
 
 
-def _can_be_named(harvester: Any) -> bool:
-    """Whether `file.py:Name` and plain parameters give this harvester back, without running a script."""
-    if type(harvester) in MODELS.values():
-        return True
-    maker = harvester if inspect.isfunction(harvester) else type(harvester)
-    module = inspect.getmodule(maker)
-    if maker.__module__ == "__main__" or getattr(module, maker.__name__, None) is not maker:
-        return False
-    if maker is harvester:
-        return True
-    try:
-        parameters = {key: getattr(harvester, key) for key in inspect.signature(maker).parameters}
-        same_state = pickle.dumps(maker(**parameters)) == pickle.dumps(harvester)
-    except Exception:  # whatever stops the rebuilding here would stop it in a repeat
-        return False
-    return same_state and all(map(_is_plain, parameters.values()))
-
-
-def _is_plain(value: Any) -> bool:
-    return (
-        all(map(_is_plain, value))
-        if isinstance(value, list | tuple)
-        else isinstance(value, int | float | str)
-    )
+def _generate_table(model: TraceModel) -> dict[str, Any]:
+    keys = model.table.stored_keys() | {"users": model.users}
+    if any(keys.get(key) is not None for key in PLACEMENT_KEYS if key != "distance"):
+        del keys["distance"]
+    if keys["positions"] is None:
+        del keys["ap_position"]
+    if keys["topology"] is not None:
+        keys["topology"] = _GRAPH_FILE
+    return keys
 
 
 def _storable(value: Any, key: str) -> Any:
@@ -89,10 +83,10 @@ def _storable(value: Any, key: str) -> Any:
         }
     if isinstance(value, list | tuple):
         return [_storable(item, key) for item in value]
-    if _is_plain(value):
+    if is_plain(value):
         return value
     _warn_unsaved(key, "Give it again when you repeat the run.")
-    return f"not-saved {type(value).__name__}"
+    return f"{NOT_SAVED} {type(value).__name__}"
 
 
 def _warn_unsaved(key: str, remedy: str) -> None:

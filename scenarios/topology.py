@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 
 import numpy as np
@@ -21,6 +21,31 @@ AP = "AP"
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 Point = Sequence[float]
+
+
+class Places(NamedTuple):
+    """A deployment as plain numbers, in metres, so that drawing a trace needs no graph library."""
+
+    positions: Sequence[Point]
+    ap_position: Point
+    names: Sequence[str]
+    distances: Sequence[float]
+
+    @classmethod
+    def of(cls, graph: "nx.Graph") -> "Places":
+        """The places in a graph from this module."""
+        nodes = [graph.nodes[node] for node in [AP, *range(len(graph) - 1)]]
+        points = [(node["x"], node["y"]) for node in nodes]
+        return cls(points[1:], points[0], [node["name"] for node in nodes[1:]], link_distances(graph).tolist())
+
+    def graph(self) -> "nx.Graph":
+        """The graph of these places."""
+        return from_positions(*self)
+
+    def bearings(self) -> Floats:
+        """Each user's angle from the x axis, as the AP sees it."""
+        ap_x, ap_y = self.ap_position
+        return np.array([math.atan2(y - ap_y, x - ap_x) for x, y in self.positions])
 
 
 def from_positions(
@@ -104,13 +129,6 @@ def write_graphml(graph: "nx.Graph", path: Path) -> None:
 
 def link_distances(graph: "nx.Graph") -> Floats:
     return np.array([graph.edges[AP, user]["distance"] for user in range(len(graph) - 1)])
-
-
-def bearings(graph: "nx.Graph") -> Floats:
-    """Each user's angle from the x axis, as the AP sees it."""
-    hub = graph.nodes[AP]
-    users = [graph.nodes[user] for user in range(len(graph) - 1)]
-    return np.array([math.atan2(user["y"] - hub["y"], user["x"] - hub["x"]) for user in users])
 
 
 def _place(given: "nx.Graph", hub: str, name: str, user: int) -> tuple[Point, float]:

@@ -1,5 +1,5 @@
 """Non-linear harvesters, for `System(harvester=...)`."""
 
-from simulator.harvesters import LogisticHarvester, ThresholdHarvester
+from simulator.harvesters import LogisticHarvester, TableHarvester, ThresholdHarvester
 
-__all__ = ["LogisticHarvester", "ThresholdHarvester"]
+__all__ = ["LogisticHarvester", "TableHarvester", "ThresholdHarvester"]
