@@ -155,7 +155,9 @@ class GenerateTable(Table):
             raise InputError(f"generate has both {given[0]} and {given[1]}. Keep one of them.")
         for key, needed in (("ap_position", "positions"), ("distance_min", "distance_max")):
             if self._changed(key) and getattr(self, needed) is None:
-                raise InputError(f"generate.{key} applies only with generate.{needed}. Add that, or remove it.")
+                raise InputError(
+                    f"generate.{key} applies only with generate.{needed}. Add that, or remove it."
+                )
         if self.distance_max is not None and self.distance_min > self.distance_max:
             raise InputError(
                 f"generate.distance_min ({self.distance_min:g}) is above generate.distance_max "

@@ -127,7 +127,9 @@ class TraceModel:
         """
         slots = self.table.slots
         if len(children) != slots - 1 or any(count < 1 for count in children):
-            raise InputError(f"A tree of {slots} slots needs {slots - 1} numbers of children, each at least 1.")
+            raise InputError(
+                f"A tree of {slots} slots needs {slots - 1} numbers of children, each at least 1."
+            )
         widths = list(itertools.accumulate(map(int, children), operator.mul, initial=1))
         check_size(sum(widths), self.users, self.table.antennas)
         firsts = np.cumsum([0, *widths[:-1]])
@@ -163,7 +165,9 @@ class TraceModel:
     def _with_links_from(self, streams: Streams) -> "TraceModel":
         places, users = random_places(self.table, self.places, streams), range(self.users)
         model = copy.copy(self)
-        model._set_links(places, self._shadowing * [streams(SHADOWING, user).standard_normal() for user in users])
+        model._set_links(
+            places, self._shadowing * [streams(SHADOWING, user).standard_normal() for user in users]
+        )
         model._links_are_fixed = True
         return model
 

@@ -64,7 +64,14 @@ class Processes:
         self._table, self._users = table, users
         self._smallest, self._largest, self._rate, self._size, self._on, self._off = (
             table.per_user(key, users)
-            for key in ("arrivals_min", "arrivals_max", "task_rate", "task_size", "mean_on_slots", "mean_off_slots")
+            for key in (
+                "arrivals_min",
+                "arrivals_max",
+                "task_rate",
+                "task_size",
+                "mean_on_slots",
+                "mean_off_slots",
+            )
         )
         if table.arrival_process != "poisson" and (self._smallest > self._largest).any():
             raise InputError(

@@ -54,7 +54,9 @@ class Recipe:
     def changed(self, overrides: Mapping[str, Any], *, trust: bool = False) -> "Recipe":
         """A copy with dotted keys set. Paths among the values are relative to the working directory."""
         if keys_in("trace", overrides):
-            raise InputError("A Scenario has read its trace already. To change [trace], give the scenario's file.")
+            raise InputError(
+                "A Scenario has read its trace already. To change [trace], give the scenario's file."
+            )
         generator_keys = keys_in("generate", overrides)
         if generator_keys and self.statistics is None:
             raise InputError(
@@ -67,7 +69,9 @@ class Recipe:
             "solver": self.solver,
             "system": {key: getattr(self.system, key) for key in SYSTEM_KEYS},
             "policy": {name: dict(table) for name, table in self.policy_parameters.items()},
-            "generate": self.statistics.table.model_dump(exclude_unset=True) if generator_keys and self.statistics else {},
+            "generate": self.statistics.table.model_dump(exclude_unset=True)
+            if generator_keys and self.statistics
+            else {},
         }
         values = overridden(present, overrides)
         fields = shared_fields(values, Path.cwd(), Permission(trust))
@@ -78,7 +82,11 @@ class Recipe:
                 table.check_users(self.statistics.users, "topology")
             else:
                 deployment = table.deployment(Path.cwd())
-            fields |= {"recorded": None, "statistics": TraceModel(table, deployment), "deployment": deployment}
+            fields |= {
+                "recorded": None,
+                "statistics": TraceModel(table, deployment),
+                "deployment": deployment,
+            }
         return replace(self, **fields)
 
     def with_code(self) -> "Recipe":
@@ -163,5 +171,7 @@ def _policy_parameters(table: Any, permission: Permission) -> dict[str, dict[str
     check_keys(table, table, "policy")
     for name, parameters in table.items():
         if not isinstance(parameters, dict):
-            raise InputError(f"policy.{name} is {parameters!r}. Name the policy too, as in policy.NAME.{name}.")
+            raise InputError(
+                f"policy.{name} is {parameters!r}. Name the policy too, as in policy.NAME.{name}."
+            )
     return {name: {key: marked(value) for key, value in given.items()} for name, given in table.items()}

@@ -116,7 +116,8 @@ class Scenario:
     def __repr__(self) -> str:
         trace, draw = self.trace, self.drawn_by
         origin = f", seed={draw.seed}, run={draw.run}" if draw else ""
-        return f"Scenario({self.name!r}, slots={trace.slots}, users={trace.users}, antennas={trace.antennas}{origin})"
+        size = f"slots={trace.slots}, users={trace.users}, antennas={trace.antennas}"
+        return f"Scenario({self.name!r}, {size}{origin})"
 
 
 def whole_number(key: str, value: Any) -> int:

@@ -113,17 +113,25 @@ class Settings:
         generate = GenerateTable.parse(values.get("generate", {}), "generate")
         if "trace" not in values:
             deployment = generate.deployment(self.folder)
-            return Recipe(**fields, recorded=None, statistics=TraceModel(generate, deployment), deployment=deployment)
+            return Recipe(
+                **fields, recorded=None, statistics=TraceModel(generate, deployment), deployment=deployment
+            )
 
         table, draw = TraceTable.parse(values["trace"], "trace"), Draw(fields["seed"], fields["run"])
         missing = MissingParts(generate, self.folder, draw_rng(*draw))
-        trace = table.read(self.folder, fields["system"].slot_duration, missing.draw, advise=not table.generated)
+        trace = table.read(
+            self.folder, fields["system"].slot_duration, missing.draw, advise=not table.generated
+        )
         if table.generated and table.untouched:
             model = TraceModel(generate, generate.deployment(self.folder)).for_run(*(self.drawn_by or draw))
             # The folder is believed only if that seed does draw this trace.
             true = self.drawn_by is not None and _same(model.draw(draw_rng(*self.drawn_by)), trace)
             return Recipe(
-                **fields, recorded=trace, statistics=model, deployment=model.places.graph(), drawn_by=self.drawn_by if true else None
+                **fields,
+                recorded=trace,
+                statistics=model,
+                deployment=model.places.graph(),
+                drawn_by=self.drawn_by if true else None,
             )
         if generate.has_ambient and trace.ambient is None and not table.generated:
             missing.rng = draw_rng(*draw)
@@ -133,7 +141,9 @@ class Settings:
         if deployment is None and generate.model_fields_set and not table.generated:
             warn(f"{self.origin}: the trace is replayed, so [generate] has no effect.")
         if deployment is not None and generate.distance_max is not None:
-            deployment = random_places(generate, topology.Places.of(deployment), Streams(draw_rng(*draw))).graph()
+            deployment = random_places(
+                generate, topology.Places.of(deployment), Streams(draw_rng(*draw))
+            ).graph()
         drawn_by = self.drawn_by if deployment is None else draw
         return Recipe(**fields, recorded=trace, statistics=None, deployment=deployment, drawn_by=drawn_by)
 
@@ -169,9 +179,12 @@ def _pop_stored_draw(values: dict[str, Any]) -> Draw | None:
 
 def _same(one: Trace, other: Trace) -> bool:
     """But for rounding, which differs between machines."""
-    pairs = [(getattr(one, part), getattr(other, part)) for part in ("arrivals", "downlink", "uplink", "ambient")]
+    pairs = [
+        (getattr(one, part), getattr(other, part)) for part in ("arrivals", "downlink", "uplink", "ambient")
+    ]
     return all(
-        np.shape(a) == np.shape(b) and (a is None or np.allclose(a, b, rtol=1e-9, atol=1e-12 * np.abs(a).max()))
+        np.shape(a) == np.shape(b)
+        and (a is None or np.allclose(a, b, rtol=1e-9, atol=1e-12 * np.abs(a).max()))
         for a, b in pairs
     )
 

@@ -33,7 +33,9 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
         "trace": {"file": "trace.npz"},
     }
     if values["system"].get("harvester", {}).get("model") == NOT_SAVED:
-        _warn_unsaved("system.harvester", "Define it in a module of its own, with plain numbers as parameters.")
+        _warn_unsaved(
+            "system.harvester", "Define it in a module of its own, with plain numbers as parameters."
+        )
     # The file is what is replayed. The graph is kept for pictures, and the distribution for forecasters.
     deployment = scenario.deployment
     if scenario.statistics is not None:

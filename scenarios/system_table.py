@@ -46,7 +46,9 @@ class NamedHarvester:
         self.check()
         maker = load_object(self.model, self.folder)
         if isinstance(maker, type) and not any("__call__" in vars(base) for base in maker.__mro__):
-            raise InputError(f"{_KEY}: {self.model} has no method __call__(self, received, efficiency). Add it.")
+            raise InputError(
+                f"{_KEY}: {self.model} has no method __call__(self, received, efficiency). Add it."
+            )
         return _built(maker, self.parameters)
 
     def __call__(self, received: Floats, efficiency: Floats) -> Floats:
@@ -59,7 +61,9 @@ class NamedHarvester:
             return getattr(state["loaded"], name)
         if name in state.get("parameters", ()):
             return state["parameters"][name]
-        raise AttributeError(f"'{name}' is not known before the code has run. Call scenario.with_code() first.")
+        raise AttributeError(
+            f"'{name}' is not known before the code has run. Call scenario.with_code() first."
+        )
 
     def __repr__(self) -> str:
         return f"{self.model}({', '.join(f'{key}={value!r}' for key, value in self.parameters.items())})"
@@ -96,19 +100,27 @@ def harvester_table(harvester: Any) -> dict[str, Any]:
         source, _, name = harvester.model.rpartition(":")
         file = harvester.folder / (source if source.endswith(".py") else source.replace(".", "/") + ".py")
         beside = source.endswith(".py") or os.path.isfile(file)
-        return {"model": f"{os.path.abspath(file)}:{name}" if beside else str(harvester.model), **harvester.parameters}
+        return {
+            "model": f"{os.path.abspath(file)}:{name}" if beside else str(harvester.model),
+            **harvester.parameters,
+        }
     maker = harvester if inspect.isfunction(harvester) else type(harvester)
     module = inspect.getmodule(maker)
     importable = maker.__module__ != "__main__" and getattr(module, maker.__name__, None) is maker
     parameters = {} if maker is harvester else _parameters_of(harvester) if importable else None
     if not importable or parameters is None:
         return {"model": NOT_SAVED}
-    return {"model": f"{getattr(module, '__file__', None) or maker.__module__}:{maker.__name__}", **parameters}
+    return {
+        "model": f"{getattr(module, '__file__', None) or maker.__module__}:{maker.__name__}",
+        **parameters,
+    }
 
 
 def is_plain(value: Any) -> bool:
     """Whether the value is a number, a text or a list of them, which TOML can hold."""
-    return all(map(is_plain, value)) if isinstance(value, list | tuple) else isinstance(value, int | float | str)
+    return (
+        all(map(is_plain, value)) if isinstance(value, list | tuple) else isinstance(value, int | float | str)
+    )
 
 
 def _parameters_of(harvester: Any) -> dict[str, Any] | None:

@@ -55,7 +55,9 @@ def heavy_tail(model: TraceModel, system: System, *, plans_ahead: bool) -> Heavy
         f"The {moment} of the energy is infinite: charging in a deep fade takes energy in proportion to "
         f"1/|h|^2, and under {fading} fading with {antennas} there is no limit to it."
     )
-    return HeavyTail(moment, reason + " The line of sight makes such fades rare, but not impossible." * bool(rician))
+    return HeavyTail(
+        moment, reason + " The line of sight makes such fades rare, but not impossible." * bool(rician)
+    )
 
 
 def _most_need(model: TraceModel, system: System) -> Floats:
@@ -63,7 +65,9 @@ def _most_need(model: TraceModel, system: System) -> Floats:
     users, duration = model.users, system.slot_duration
     cycles = system.per_user("user_cycles_per_bit", users) * model.processes.most_arrivals()
     ambient = model.ambient(np.arange(model.table.slots), 1.0).min(axis=0)
-    return np.maximum(system.per_user("user_capacitance", users) * cycles**3 / duration**2 - duration * ambient, 0)
+    return np.maximum(
+        system.per_user("user_capacitance", users) * cycles**3 / duration**2 - duration * ambient, 0
+    )
 
 
 def _slots_to_choose_from(model: TraceModel, system: System, need: Floats) -> Floats:

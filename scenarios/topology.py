@@ -36,7 +36,9 @@ class Places(NamedTuple):
         """The places in a graph from this module."""
         nodes = [graph.nodes[node] for node in [AP, *range(len(graph) - 1)]]
         points = [(node["x"], node["y"]) for node in nodes]
-        return cls(points[1:], points[0], [node["name"] for node in nodes[1:]], link_distances(graph).tolist())
+        return cls(
+            points[1:], points[0], [node["name"] for node in nodes[1:]], link_distances(graph).tolist()
+        )
 
     def graph(self) -> "nx.Graph":
         """The graph of these places."""
