@@ -10,14 +10,14 @@ import numpy as np
 from policies.named_code import names_code
 from scenarios.files.disk import locate
 from scenarios.files.keys import tidy_key, tidy_values
-from scenarios.files.part import ROLES
+from scenarios.files.trace_table import ROLES
 from scenarios.generate_table import PLACEMENT_KEYS, GenerateTable
 from scenarios.system_table import NOT_SAVED, SYSTEM_KEYS, harvester_table
 from simulator.errors import InputError, suggest
 
 PLAIN_KEYS = ("version", "preset", "seed", "run", "solver")
 _TABLES = ("system", "generate", "trace", "policy")
-_TRACE_TABLES = ("trace", *(f"trace.{role}" for role in (*ROLES, "ambient")))
+_TRACE_TABLES = ("trace", *(f"trace.{role}" for role in ROLES))
 _PATH_KEYS = (
     "generate.topology",
     "system.harvester.file",

@@ -11,8 +11,8 @@ import numpy as np
 from policies.named_code import Permission
 from scenarios import topology
 from scenarios.files.disk import warn
+from scenarios.files.formats import DATA_SUFFIXES
 from scenarios.files.keys import tidy_values
-from scenarios.files.sources import DATA_SUFFIXES
 from scenarios.files.toml import read_toml
 from scenarios.files.trace_table import TraceTable
 from scenarios.generate_table import GenerateTable

@@ -156,12 +156,12 @@ def _harvester(value: Any, folder: Path, permission: Permission) -> Harvester | 
 
 
 def _data_sheet(parameters: Mapping[str, Any], folder: Path) -> Harvester:
-    from scenarios.files.harvester_table import read_harvester_table
+    from scenarios.files.harvester_table import HarvesterKeys, harvester_from
 
     if parameters.keys() & {"received", "harvested"}:
         raise InputError(f"{_KEY} has both a file and points. Keep file, or received and harvested.")
-    check_keys(parameters, ["model", "file"], _KEY)
-    return read_harvester_table(locate(folder, str(parameters["file"])))
+    keys = {key: value for key, value in parameters.items() if key != "file"}
+    return harvester_from(locate(folder, str(parameters["file"])), HarvesterKeys.parse(keys, _KEY))
 
 
 def _built(maker: Any, parameters: Mapping[str, Any]) -> Any:
