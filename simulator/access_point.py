@@ -1,145 +1,162 @@
-"""The access point: an energy transmitter and a server queue, each a SimPy process."""
+"""The access point: a process that radiates energy and grants airtime, and one for the server."""
 
 import numpy as np
 
 from simulator.arrays import Complexes, Floats
 from simulator.clock import Clock, Process
 from simulator.errors import InputError, own_traceback
-from simulator.harvesters import Harvester
-from simulator.ledger import Ledger
-from simulator.physics import Physics, computing_energy, received_power
+from simulator.ledger import Ledger, Rule
+from simulator.orders import Orders
+from simulator.physics import Physics, computing_energy, nearest_covariance, received_power
+from simulator.queues import make_queue
 from simulator.trace import Trace
-from simulator.violations import TOLERANCE, Allowance, Kind, Violation
+from simulator.violations import TOLERANCE, fraction
+
+_NOT_HERMITIAN = Rule("limits", "covariance", "covariance", "W", "it is not Hermitian")
+_NOT_SEMIDEFINITE = Rule("limits", "covariance", "covariance", "W", "it has a negative eigenvalue")
+_POWER = Rule("limits", "limit", "covariance", "W", "too much power", "max_transmit_power")
+_OWN_AIRTIME = Rule("limits", "limit", "airtime", "slot", "more airtime than the slot has", "multiple_access")
+_TDMA = Rule("limits", "limit", "airtime", "slot", "the users' turns outlast the slot", "multiple_access")
+_HALF_DUPLEX = Rule(
+    "limits", "limit", "airtime", "slot", "charging and sending outlast the slot", "half_duplex"
+)
+
+_FREQUENCY = Rule("server", "limit", "server", "Hz", "the server is too slow", "server_max_frequency")
+_CAUSALITY = Rule(
+    "server", "server-causality", "server", "bit", "more bits than were offloaded before this slot"
+)
+_LATE = Rule("deadline", "deadline", "server", "bit", "bits have waited longer than server_deadline")
+_LEFT = Rule("deadline", "deadline", "server", "bit", "bits are left at the server")
+_SENT_LAST = Rule("deadline", "deadline", "offload", "bit", "bits offloaded in the last slot come too late")
 
 
-class AccessPoint:
-    """Wires the transmitter and the server to the clock and the ledger."""
+class Transceiver:
+    """Radiates the nearest covariance that exists and fits the power limit, and shares out the uplink."""
 
-    def __init__(
-        self, physics: Physics, harvester: Harvester | None, trace: Trace, clock: Clock, ledger: Ledger
-    ) -> None:
-        self.physics, self.clock, self.ledger = physics, clock, ledger
-        self.noise_energy = physics.noise_energy(trace.uplink)
-        self.transmitter = Transmitter(self, trace.downlink, harvester)
-        self.server = Server(self)
-        clock.env.process(self.transmitter.run())
-        clock.env.process(self.server.run())
-
-    def flag(
-        self,
-        kind: Kind,
-        requested: float,
-        available: float,
-        unit: str,
-        detail: str,
-        part: str,
-        limit: str | None = None,
-    ) -> None:
-        self.ledger.flag(
-            Violation(kind, self.clock.slot, None, requested, available, unit, detail, part, limit)
-        )
-
-
-class Transmitter:
-    """Radiates the nearest covariance that exists and fits the power limit."""
-
-    def __init__(self, owner: AccessPoint, downlink: Complexes, harvester: Harvester | None) -> None:
-        self.owner = owner
-        self.covariance: Complexes = np.zeros((downlink.shape[2],) * 2, complex)
+    def __init__(self, physics: Physics, trace: Trace, clock: Clock, ledger: Ledger, orders: Orders) -> None:
+        self.power = 0.0  # watts in this slot
         self.harvest: list[float] = []  # joules at each user in this slot
-        self._downlink = downlink
-        self._harvester = harvester
+        self.airtime: list[float] = []  # each user's share of this slot
+        self._physics, self._clock, self._ledger, self._orders = physics, clock, ledger, orders
+        clock.env.process(self.run(trace.downlink))
 
-    def run(self) -> Process:
-        owner, physics, columns = self.owner, self.owner.physics, self.owner.ledger.columns
-        for slot, channels in enumerate(self._downlink):
-            yield owner.clock.next["transmit"]
-            covariance, power = self._realisable(self.covariance)
-            top = physics.max_transmit_power
-            if power > top * (1 + TOLERANCE):
-                owner.flag("limit", power, top, "W", "too much power", "covariance", "max_transmit_power")
-                covariance, power = covariance * (top / power), top
-            received = np.maximum(received_power(covariance, channels), 0.0)
-            self.harvest = (physics.slot_duration * self._rectified(received)).tolist()
-            owner.ledger.applied_covariance[slot] = covariance
-            columns["transmit_power"].append(power)
-            columns["harvested"].extend(self.harvest)
+    def run(self, downlink: Complexes) -> Process:
+        physics, ledger, orders, phases = self._physics, self._ledger, self._orders, self._clock.next
+        write_power, write_airtime = ledger.writer("transmit_power"), ledger.writer("requested_airtime")
+        for slot, channels in enumerate(downlink):
+            yield phases["transmit"]
+            covariance, self.power = self._within_limit(*self._realisable(orders.covariance))
+            watts = self._rectified(np.maximum(received_power(covariance, channels), 0.0))
+            self.harvest = [physics.slot_duration * each for each in watts.tolist()]
+            ledger.applied_covariance[slot] = covariance
+            write_power([self.power])
+
+            shares = orders.airtime or self._default_airtime()
+            write_airtime(orders.requested_airtime or shares)
+            self.airtime = self._granted(shares) if orders.airtime else shares
 
     def _realisable(self, covariance: Complexes) -> tuple[Complexes, float]:
         """The positive semidefinite part, and its power."""
-        half = 0.5 * covariance
-        mirrored = half.conj().T
-        hermitian = half + mirrored
+        mirrored = covariance.T.conj()
+        hermitian, skew = covariance, 0.0
+        if np.count_nonzero(difference := covariance - mirrored):
+            hermitian, skew = 0.5 * (covariance + mirrored), 0.5 * float(np.abs(difference).max())
         powers = np.linalg.eigvalsh(hermitian).tolist()
-        rounding = TOLERANCE * max(powers[-1], -powers[0])
-        skew = float(np.abs(half - mirrored).max())
-        if skew > rounding:
-            self.owner.flag("covariance", skew, 0.0, "W", "it is not Hermitian", "covariance")
-        if powers[0] >= -rounding:
-            return hermitian, sum(powers)
-        self.owner.flag("covariance", powers[0], 0.0, "W", "it has a negative eigenvalue", "covariance")
-        values, vectors = np.linalg.eigh(hermitian)
-        values = np.maximum(values, 0.0)
-        return (vectors * values) @ vectors.conj().T, float(values.sum())
+        least, largest, flags = powers[0], max(powers[-1], -powers[0]), self._ledger.flags
+        if skew > 0:
+            flags(_NOT_HERMITIAN, None, skew, 0.0, fraction(skew, largest))
+        if least < 0 and flags(_NOT_SEMIDEFINITE, None, least, 0.0, -least / largest):
+            return nearest_covariance(hermitian), sum(power for power in powers if power > 0)
+        return hermitian, sum(powers)
+
+    def _within_limit(self, covariance: Complexes, power: float) -> tuple[Complexes, float]:
+        limit = self._physics.max_transmit_power
+        if power > limit and self._ledger.flags_limit(_POWER, None, power, limit):
+            return covariance * (limit / power), limit
+        return covariance, power
 
     def _rectified(self, received: Floats) -> Floats:
-        efficiency = self.owner.physics.efficiency
-        if self._harvester is None:
+        harvester, efficiency = self._physics.harvester, self._physics.efficiency
+        if harvester is None:
             return efficiency * received
         try:
-            watts = np.asarray(self._harvester(received.copy(), efficiency), dtype=float)
+            watts = np.asarray(harvester(received.copy(), efficiency), dtype=float)
+        except MemoryError:
+            raise
         except (Exception, SystemExit) as error:
             raise InputError(
-                f"system.harvester failed in slot {self.owner.clock.slot}. It must take the arrays "
+                f"system.harvester failed in slot {self._clock.slot}. It must take the arrays "
                 f"(received watts, efficiency) and return harvested watts.\n{own_traceback(error)}"
             ) from error
         if watts.shape != received.shape or not np.all((watts >= 0) & (watts <= received * (1 + TOLERANCE))):
             raise InputError(
-                f"system.harvester turned {received} W into {watts} W in slot {self.owner.clock.slot}. "
+                f"system.harvester turned {received} W into {watts} W in slot {self._clock.slot}. "
                 "It must give one value for each user, between 0 and the power received."
             )
         return watts
 
+    def _default_airtime(self) -> list[float]:
+        share = 1.0
+        if self._physics.tdma:
+            senders = sum(bits > 0 for bits in self._orders.offload)
+            share = float(self._physics.equal_share(senders, self.power))
+        return [share if bits > 0 else 0.0 for bits in self._orders.offload]
+
+    def _granted(self, shares: list[float]) -> list[float]:
+        """Cut the shares to the slot. Users keep their rates, so they send fewer bits in less time."""
+        physics, ledger, offload = self._physics, self._ledger, self._orders.offload
+        for user, share in enumerate(shares):
+            if share > 1 and ledger.flags_limit(_OWN_AIRTIME, user, share, 1.0):
+                shares[user], offload[user] = 1.0, offload[user] / share
+        if physics.tdma:
+            sending, charging = sum(shares), physics.charging_time(self.power)
+            rule = _HALF_DUPLEX if physics.half_duplex else _TDMA
+            if (
+                sending > 0
+                and sending + charging > 1
+                and ledger.flags_limit(rule, None, sending + charging, 1.0)
+            ):
+                kept = max(1 - charging, 0.0) / sending
+                offload[:] = [kept * bits for bits in offload]
+                return [kept * share for share in shares]
+        return shares
+
 
 class Server:
-    """Queues the offloaded bits from the slot after they were sent, and computes `bits` in a slot."""
+    """Queues the offloaded bits from the slot after they were sent, and computes them."""
 
-    def __init__(self, owner: AccessPoint) -> None:
-        self.owner = owner
-        self.bits = 0.0
-        self.inbox = 0.0  # sent in this slot, so not yet workable
-        self.level = 0.0
-        self.received = 0.0
+    def __init__(self, physics: Physics, clock: Clock, ledger: Ledger, orders: Orders) -> None:
+        self.queue = make_queue(ledger, None, physics.server_deadline, clock.slots)
+        self.inbox = 0.0  # bits sent in this slot, which cannot be computed yet
+        self.energy = 0.0  # joules in this slot
+        self._physics, self._clock, self._ledger, self._orders = physics, clock, ledger, orders
+        clock.env.process(self.run())
 
     def run(self) -> Process:
-        owner, clock, columns, rounding = self.owner, self.owner.clock, self.owner.ledger.columns, Allowance()
-        for _ in range(clock.slots):
+        physics, ledger, clock, queue = self._physics, self._ledger, self._clock, self.queue
+        write = ledger.writer("server", "server_queue", "server_slot_energy", "server_frequency")
+        hertz_per_bit = physics.server_cycles_per_bit / physics.slot_duration
+        for slots_after in reversed(range(clock.slots)):
             yield clock.next["arrive"]
-            self.level += self.inbox
-            self.received += self.inbox
+            queue.admit(self.inbox)
             self.inbox = 0.0
             yield clock.next["work"]
-            self._hold_to_limit()
-            if self.bits > self.level and not rounding.covers(self.bits - self.level, self.received):
-                detail = "more bits than were offloaded before this slot"
-                owner.flag("server-causality", self.bits, self.level, "bit", detail, "server")
-                self.bits = self.level
-            self.level = max(self.level - self.bits, 0.0)
-            columns["server"].append(self.bits)
-            columns["server_queue"].append(self.level)
-            columns["server_slot_energy"].append(computing_energy(self.bits, owner.physics.server_cost))
+            bits = self._orders.server
+            hertz, limit = bits * hertz_per_bit, physics.server_max_frequency
+            if hertz > limit and ledger.flags_limit(_FREQUENCY, None, hertz, limit):
+                bits = physics.max_server
+            if bits > queue.level and queue.refuses(bits, _CAUSALITY):
+                bits = queue.level
+            queue.take(bits)
+            if queue.overdue and slots_after:
+                queue.enforce_deadline(_LATE)
+            self.energy = computing_energy(bits, physics.server_cost)
+            write([bits, queue.level, self.energy, bits * hertz_per_bit])
         yield clock.next["deadline"]
-        left, due = self.level + self.inbox, self.received + self.inbox
-        if left > TOLERANCE * due:
-            detail, part = "bits are left at the server", "server"
-            if self.inbox > TOLERANCE * due:
-                detail, part = "bits offloaded in the last slot come too late", "offload"
-            owner.flag("deadline", due, due - left, "bit", detail, part)
+        self._enforce_horizon()
 
-    def _hold_to_limit(self) -> None:
-        physics = self.owner.physics
-        if self.bits > physics.max_server * (1 + TOLERANCE):
-            wanted = self.bits * physics.server_cycles_per_bit / physics.slot_duration
-            top, detail = physics.server_max_frequency, "the server is too slow"
-            self.owner.flag("limit", wanted, top, "Hz", detail, "server", "server_max_frequency")
-            self.bits = physics.max_server
+    def _enforce_horizon(self) -> None:
+        left, due = self.queue.level + self.inbox, self.queue.arrived + self.inbox
+        if left > 0:
+            rule = _SENT_LAST if self.inbox > self._ledger.tolerance * due else _LEFT
+            self._ledger.flags(rule, None, due, due - left, (self.queue.written_off + left) / due)

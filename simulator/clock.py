@@ -10,11 +10,9 @@ Process = Generator[simpy.Event, Any, None]
 PHASES = (
     "arrive",  # tasks join the users' queues; last slot's offloaded bits join the server's
     "decide",  # the clock waits for an action from outside
-    "transmit",  # the access point radiates; CPUs and radios hold their orders to their limits
-    "release",  # queues grant the bits that they hold
-    "power",  # batteries take in the harvest, grant the joules that they hold, and spill the overflow
-    "work",  # CPUs compute, radios send, the server computes
-    "deadline",  # after the last slot only: every queue must be empty
+    "transmit",  # the access point radiates, and grants airtime
+    "work",  # the users harvest, compute and send; the server computes
+    "deadline",  # after the last slot only: the server must be empty, bits on their way to it included
 )
 
 
@@ -29,8 +27,8 @@ class Clock:
         self.env = simpy.Environment()
         self.slots = slots
         self.slot = 0
-        self.next = {phase: self.env.event() for phase in PHASES}
-        self._resume: simpy.Event | None = None
+        self.next = {phase: simpy.Event(self.env) for phase in PHASES}
+        self._paused = False
         self._process: simpy.Process | None = None
 
     @property
@@ -39,22 +37,27 @@ class Clock:
 
     def advance(self) -> None:
         """Run until the next decision is due, or to the end."""
-        if self._process is None:  # started last, so that every part is already waiting
+        if self._process is None:  # started last, so that every other process is already waiting
             self._process = self.env.process(self._tick())
-        elif self._resume is not None:
-            self._resume.succeed()
-        self._resume = None
-        while self._resume is None and not self.finished:
-            self.env.step()
+        else:
+            self._call("decide")
+        self._paused, step = False, self.env.step
+        while not self._paused:
+            step()
 
     def _tick(self) -> Process:
         while self.slot < self.slots:
-            for phase in PHASES:
-                if phase == "decide":
-                    self._resume = self.env.event()
-                    yield self._resume
-                elif phase != "deadline" or self.slot == self.slots - 1:
-                    event, self.next[phase] = self.next[phase], self.env.event()
-                    yield event.succeed()
+            yield self._call("arrive")
+            self._paused = True
+            yield self.next["decide"]
+            yield self._call("transmit")
+            yield self._call("work")
+            if self.slot == self.slots - 1:
+                yield self._call("deadline")
             yield self.env.timeout(1)
             self.slot += 1
+        self._paused = True
+
+    def _call(self, phase: str) -> simpy.Event:
+        event, self.next[phase] = self.next[phase], simpy.Event(self.env)
+        return event.succeed()

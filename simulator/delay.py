@@ -1,16 +1,32 @@
 """First-in-first-out delay of a bit, in slots: from the start of its arrival slot to the end of its last.
 
 Bits that leave a user in one slot are shared evenly between the CPU and the radio, and bits that reach the
-server in one slot are served evenly. A bit that is never computed counts until the horizon's end.
+server in one slot are served evenly. A bit that is never computed counts until the horizon's end,
+unless it is dropped. Dropped bits have no delay.
 """
 
 import numpy as np
 
 from simulator.arrays import Floats
 
-# An interior-point plan leaves crumbs in every queue. Less than this share of a queue's largest
+# An interior-point plan leaves tiny amounts in every queue. Less than this share of a queue's largest
 # inflow does not set the worst delay.
-_CRUMB = 1e-6
+_NEGLIGIBLE = 1e-6
+
+
+def kept_arrivals(arrivals: Floats, local: Floats, offload: Floats, dropped: Floats) -> Floats:
+    """The arrivals without the bits that were dropped later. These are the oldest after a slot's work."""
+    if not dropped.any():
+        return arrivals
+    kept = arrivals.copy()
+    for user in np.flatnonzero(dropped.any(axis=0)):
+        # In order of arrival, the user's bits form stretches that are served and dropped in turn.
+        served = local[:, user] + offload[:, user]
+        ends = np.cumsum(np.column_stack([served, dropped[:, user]]))
+        served_by_end = np.repeat(np.cumsum(served), 2)
+        kept_so_far = np.interp(np.cumsum(arrivals[:, user]), [0, *ends], [0, *served_by_end])
+        kept[:, user] = np.diff(kept_so_far, prepend=0.0)
+    return kept
 
 
 def mean_delay(arrivals: Floats, local: Floats, server: Floats) -> float:
@@ -29,18 +45,18 @@ def worst_delay(arrivals: Floats, local: Floats, offload: Floats, server: Floats
     server_done = _departure_slots(sent, server)
     worst = 0
     for user in range(arrivals.shape[1]):
-        crumb = _CRUMB * arrivals[:, user].max()
+        negligible = _NEGLIGIBLE * arrivals[:, user].max()
         arrived = np.cumsum(arrivals[:, user])
         left = local[:, user] + offload[:, user]
         gone = np.cumsum(left)
-        oldest = np.searchsorted(arrived, gone - left + crumb, side="right")
-        done = np.where(offload[:, user] > crumb, server_done, np.arange(slots))
-        worst = max(worst, np.where(left > crumb, done - oldest + 1, 0).max())
-        worst = max(worst, slots - np.searchsorted(arrived, gone[-1] + crumb, side="right"))
+        oldest = np.searchsorted(arrived, gone - left + negligible, side="right")
+        done = np.where(offload[:, user] > negligible, server_done, np.arange(slots))
+        worst = max(worst, np.where(left > negligible, done - oldest + 1, 0).max())
+        worst = max(worst, slots - np.searchsorted(arrived, gone[-1] + negligible, side="right"))
     return int(worst)
 
 
 def _departure_slots(inflow: Floats, outflow: Floats) -> np.ndarray:
     """The slot in which the last of each slot's inflow is served."""
-    served = np.searchsorted(np.cumsum(outflow), np.cumsum(inflow) - _CRUMB * inflow.max())
+    served = np.searchsorted(np.cumsum(outflow), np.cumsum(inflow) - _NEGLIGIBLE * inflow.max())
     return np.minimum(np.maximum(served, np.arange(len(inflow)) + 1), len(inflow) - 1)

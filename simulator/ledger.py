@@ -1,26 +1,101 @@
-"""What the parts write down while the simulation runs."""
+"""What the processes write down while the simulation runs: their numbers and their violations."""
 
 from array import array
-from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Complexes
-from simulator.violations import Violation
+from simulator.arrays import Complexes, Floats
+from simulator.clock import Clock
+from simulator.trace import Trace
+from simulator.violations import TOLERANCE, Kind, Violation, fraction
+
+# The order of the checks within a slot. Violations are listed in this order, whichever process found them.
+STAGES = ("action", "limits", "queue", "battery", "server", "deadline")
+
+
+class Rule(NamedTuple):
+    """A rule of the model, with the words for a breach of it. The fields are those of `Violation`."""
+
+    stage: str
+    kind: Kind
+    part: str
+    unit: str
+    detail: str
+    limit: str | None = None
 
 
 class Ledger:
-    """Columns of numbers in slot order and, within a slot, in user order; and the violations.
+    """Keeps the columns of a run, and judges each excess against the tolerance."""
 
-    SimPy resumes processes in the order in which they began to wait. So a part must wait for the same
-    phases in every user, or its column would fall out of user order.
-    """
+    def __init__(self, trace: Trace, clock: Clock, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self.largest_forgiven = 0.0
+        shape = (trace.slots, trace.antennas, trace.antennas)
+        self.requested_covariance: Complexes = np.zeros(shape, complex)
+        self.applied_covariance: Complexes = np.zeros(shape, complex)
+        self.breaches: list[tuple[str, Violation]] = []  # each with its stage
+        self._trace, self._clock = trace, clock
+        self._rows: dict[tuple[str, ...], array[float]] = {}
+        self._largest_arrival: float | None = None
 
-    def __init__(self, slots: int, antennas: int) -> None:
-        self.columns: dict[str, array[float]] = defaultdict(lambda: array("d"))
-        self.requested_covariance: Complexes = np.zeros((slots, antennas, antennas), complex)
-        self.applied_covariance: Complexes = np.zeros((slots, antennas, antennas), complex)
-        self.violations: list[Violation] = []
+    def writer(self, *names: str) -> Callable[[list[float]], None]:
+        """A function that appends one value to each of these columns of `result.COLUMNS`.
 
-    def flag(self, violation: Violation) -> None:
-        self.violations.append(violation)
+        Users share their columns. SimPy resumes processes in the order in which they began to wait, so the
+        values stay in user order as long as all users wait for the same phases.
+        """
+        return self._rows.setdefault(names, array("d")).fromlist
+
+    def columns(self) -> dict[str, Floats]:
+        """Every column as a flat array, in slot order and, within a slot, in user order."""
+        columns: dict[str, Floats] = {}
+        for names, rows in self._rows.items():
+            columns.update(zip(names, np.frombuffer(rows).reshape(-1, len(names)).T.copy(), strict=True))
+        return columns
+
+    def violations(self) -> list[Violation]:
+        """In slot order, and within a slot by stage."""
+
+        def place(breach: tuple[str, Violation]) -> tuple[int, int, bool]:
+            stage, violation = breach
+            return violation.slot, STAGES.index(stage), stage == "deadline" and violation.user is not None
+
+        return [violation for _, violation in sorted(self.breaches, key=place)]
+
+    def forgives(self, relative: float) -> bool:
+        """Whether a relative excess counts as rounding. Every judgement by the tolerance is made here."""
+        if not relative <= self.tolerance:
+            return False
+        if relative > self.largest_forgiven:
+            self.largest_forgiven = relative
+        return True
+
+    def flags(
+        self, rule: Rule, user: int | None, requested: float, available: float, relative: float
+    ) -> bool:
+        """Record a violation and return True, unless the excess counts as rounding."""
+        if self.forgives(relative):
+            return False
+        place = rule.kind, self._clock.slot, user
+        words = rule.unit, rule.detail, rule.part, rule.limit
+        self.breaches.append((rule.stage, Violation(*place, requested, available, *words, relative)))
+        return True
+
+    def flags_limit(self, rule: Rule, user: int | None, requested: float, limit: float) -> bool:
+        """As `flags`, for a request above a limit."""
+        return self.flags(rule, user, requested, limit, fraction(requested - limit, limit))
+
+    def relative_bits(self, bits: float, arrived: float) -> float:
+        """Bits relative to all that have arrived at their queue.
+
+        Other solvers leave small amounts even where nothing has arrived, as at the server in slot 0. The
+        default tolerance allows none. What a tolerance has above the default is then taken relative to the
+        largest arrival of the trace.
+        """
+        if arrived > 0:
+            return fraction(bits, arrived)
+        if self._largest_arrival is None:
+            self._largest_arrival = float(self._trace.arrivals.max())
+        return TOLERANCE + fraction(bits, self._largest_arrival)

@@ -1,7 +1,8 @@
 """The model's formulas, each in one place."""
 
 import math
-from functools import lru_cache
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,30 @@ def sending_energy(bits: float, noise_energy: float, exponent: float, airtime: f
 def received_power(covariance: Complexes, downlink: Complexes) -> Floats:
     """hᴴ Q h watts at each user, for one slot or for all."""
     return ((downlink.conj() @ covariance) * downlink).real.sum(axis=-1)
+
+
+def nearest_covariance(hermitian: Complexes) -> Complexes:
+    """The nearest positive semidefinite matrix: the same, without its negative eigenvalues."""
+    values, vectors = np.linalg.eigh(hermitian)
+    return (vectors * np.maximum(values, 0.0)) @ vectors.conj().T
+
+
+@dataclass(frozen=True, slots=True)
+class UserPhysics:
+    """One user's entries of `Physics` as plain floats, which are faster than arrays in its process."""
+
+    local_cost: float
+    exponent: float
+    circuit_energy: float
+    hertz_per_bit: float
+    max_frequency: float
+    max_local: float
+    max_radio_power: float
+    initial_charge: float
+    battery_capacity: float
+    retention: float
+    user_deadline: float
+    drop_penalty: float
 
 
 class Physics:
@@ -67,7 +92,9 @@ class Physics:
             )
             self.exponent = frozen(math.log(2) / (duration * band))
             self.max_local = frozen(self.max_frequency * duration / self.cycles_per_bit)
-        self.limits_user_cpus = bool(self.max_local.min() < math.inf)
+            self.hertz_per_bit = frozen(self.cycles_per_bit / duration)
+        self.longest_deadline = int(self.user_deadline[self.user_deadline < math.inf].max(initial=0))
+        self.airtime_matters = self.tdma or bool(self.circuit_energy.any())
         self.max_server = self.server_max_frequency * duration / self.server_cycles_per_bit
         self._check()
 
@@ -83,6 +110,12 @@ class Physics:
                 f"system.initial_charge of user {user} ({self.initial_charge[user]:g} J) is above its "
                 f"battery_capacity ({self.battery_capacity[user]:g} J). Lower the one or raise the other."
             )
+
+    @cached_property
+    def devices(self) -> list[UserPhysics]:
+        """The per-user values, user by user."""
+        columns = (getattr(self, field.name).tolist() for field in fields(UserPhysics))
+        return [UserPhysics(*values) for values in zip(*columns, strict=True)]
 
     def noise_energy(self, uplink: Floats) -> Floats:
         """w = τσ²/g joules; infinite where the uplink is dead."""
@@ -103,8 +136,11 @@ class Physics:
         sends = (np.asarray(offload) > 0).astype(float)
         if not self.tdma:
             return sends
-        free = np.maximum(1 - self.charging_time(np.asarray(transmit_power)), 0.0)
-        return sends * free[..., None] / np.maximum(sends.sum(axis=-1, keepdims=True), 1.0)
+        return sends * self.equal_share(sends.sum(axis=-1), transmit_power)[..., None]
+
+    def equal_share(self, senders: Any, transmit_power: Any) -> Floats:
+        """The share of each of so many senders under TDMA."""
+        return np.maximum(1 - self.charging_time(transmit_power), 0.0) / np.maximum(senders, 1)
 
     def charging_time(self, transmit_power: Any) -> Any:
         """The share of a slot that this mean power takes from the uplink: none, unless half duplex."""

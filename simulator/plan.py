@@ -43,6 +43,26 @@ class Plan:
             values.setflags(write=True)
             setattr(self, name, values)
 
+    @classmethod
+    def adopt(
+        cls, local: Floats, offload: Floats, server: Floats, covariance: Complexes, airtime: Floats | None
+    ) -> "Plan":
+        """Make a plan that shares the given arrays. They are neither copied nor checked.
+
+        Args:
+            local: Bits as floats, [N,K].
+            offload: Bits as floats, [N,K].
+            server: Bits as floats, [N].
+            covariance: Watts as complex numbers, [N,M,M].
+            airtime: Shares as floats, [N,K], or None.
+
+        Returns:
+            The plan.
+        """
+        plan = object.__new__(cls)
+        vars(plan).update(local=local, offload=offload, server=server, covariance=covariance, airtime=airtime)
+        return plan
+
     def parts(self) -> dict[str, Floats | Complexes]:
         """The arrays by name. `airtime` is among them only if the plan has it."""
         names = PLAN_PARTS if self.airtime is None else (*PLAN_PARTS, "airtime")

@@ -1,120 +1,309 @@
-"""What happened in a run, from its ledger."""
+"""The record of a run, and the tables of its columns and figures.
 
+Files, data frames and plots are derived from `COLUMNS` and `FIGURES`. To record one more quantity, write it
+to the ledger in its process and add a line to `COLUMNS`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator import delay
-from simulator.arrays import Floats
+from simulator.arrays import Complexes, Floats
 from simulator.audit import Audit, Books
 from simulator.ledger import Ledger
-from simulator.physics import Physics
+from simulator.physics import Physics, nearest_covariance, physics_of
 from simulator.plan import Plan
+from simulator.system import System
 from simulator.trace import Trace
+from simulator.violations import TOLERANCE, Violation
 
-USER_COLUMNS = (
-    "local_energy",
-    "offload_energy",
-    "harvested",
-    "overflow",
-    "queues",
-    "batteries",
-    "cpu_frequency",
+_TINY = np.finfo(float).tiny
+
+
+class Column(NamedTuple):
+    """A quantity that is recorded in every slot.
+
+    Attributes:
+        name: Its key in `Record.columns`, and the record's attribute.
+        heading: Its heading in slots.csv and in data frames.
+        per_user: True for an array [N,K], false for [N].
+        unit: Its SI unit, or "" for a share of the slot.
+        label: Its name in words, for an axis or a table.
+    """
+
+    name: str
+    heading: str
+    per_user: bool
+    unit: str
+    label: str
+
+
+class Figure(NamedTuple):
+    """A number that sums up a run.
+
+    Attributes:
+        name: The record's attribute, and its key in JSON.
+        unit: Its SI unit.
+        label: Its name in words, for an axis or a table.
+    """
+
+    name: str
+    unit: str
+    label: str
+
+
+# In the order of slots.csv. New columns go last, so that programs which read by position keep working.
+COLUMNS = (
+    Column("arrivals", "arrivals", True, "bit", "Arrivals"),
+    Column("requested_local", "requested_local", True, "bit", "Requested local computing"),
+    Column("requested_offload", "requested_offload", True, "bit", "Requested offloading"),
+    Column("local", "local", True, "bit", "Computed locally"),
+    Column("offload", "offload", True, "bit", "Offloaded"),
+    Column("local_energy", "local_energy", True, "J", "Local computing energy"),
+    Column("offload_energy", "offload_energy", True, "J", "Offloading energy"),
+    Column("harvested", "harvested", True, "J", "Energy harvested from the access point"),
+    Column("overflow", "overflow", True, "J", "Energy lost to a full battery"),
+    Column("queues", "queue", True, "bit", "User queue"),
+    Column("batteries", "battery", True, "J", "Battery charge"),
+    Column("cpu_frequency", "cpu_frequency", True, "Hz", "User CPU frequency"),
+    Column("requested_server", "requested_server", False, "bit", "Requested server computing"),
+    Column("server", "server", False, "bit", "Computed at the server"),
+    Column("server_queue", "server_queue", False, "bit", "Server queue"),
+    Column("server_slot_energy", "server_energy", False, "J", "Server energy"),
+    Column("server_frequency", "server_frequency", False, "Hz", "Server CPU frequency"),
+    Column("transmit_power", "transmit_power", False, "W", "Transmit power"),
+    Column("requested_airtime", "requested_airtime", True, "", "Requested airtime"),
+    Column("airtime", "airtime", True, "", "Airtime"),
+    Column("dropped", "dropped", True, "bit", "Dropped"),
+    Column("drop_cost", "drop_cost", True, "J", "Penalty for dropped bits"),
+    Column("ambient_energy", "ambient_energy", True, "J", "Ambient energy"),
+    Column("leaked", "leaked", True, "J", "Energy lost to leakage"),
 )
-SLOT_COLUMNS = ("transmit_power", "server_slot_energy", "server_queue")
+FIGURES = (
+    Figure("energy", "J", "Energy"),
+    Figure("transmit_energy", "J", "Transmit energy"),
+    Figure("server_energy", "J", "Server energy"),
+    Figure("peak_power", "W", "Peak power"),
+    Figure("mean_delay", "s", "Mean delay"),
+    Figure("worst_delay", "s", "Maximum delay"),
+    Figure("cost", "J", "Cost"),
+    Figure("dropped_bits", "bit", "Dropped bits"),
+    Figure("completed_bits", "bit", "Completed bits"),
+    Figure("mean_queue", "bit", "Mean user queue"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """Per-slot figures in SI units. Queues and batteries are as they stand at the end of the slot."""
+    """What happened in a run of N slots and K users, in SI units.
+
+    Each column is also an attribute. Queues and batteries are as they stand at the end of the slot.
+
+    Attributes:
+        slot_duration: The length of a slot, in seconds.
+        columns: Every array below, from `arrivals` on, by its name.
+        requested: The plan that the policy asked for. Its `airtime` is None if the policy never gave one.
+        applied: The part of that plan which was possible, and was done.
+        audit: The violations and the books.
+        arrivals: The bits that arrived, [N,K].
+        requested_local: The bits of `requested.local`, [N,K].
+        requested_offload: The bits of `requested.offload`, [N,K].
+        requested_server: The bits of `requested.server`, [N].
+        requested_airtime: The shares of the slot that the policy gave, or else the default shares, [N,K].
+        local: The bits that the users computed, [N,K].
+        offload: The bits that the users sent, [N,K].
+        server: The bits that the server computed, [N].
+        airtime: The share of the slot during which each radio was on, [N,K].
+        dropped: The bits that were dropped at the end of the slot, [N,K].
+        drop_cost: The penalty for those bits, in joules, [N,K].
+        queues: The bits waiting at the users, [N,K].
+        cpu_frequency: The frequency of the users' CPUs, in hertz, [N,K].
+        local_energy: The joules that the users' CPUs took, [N,K].
+        offload_energy: The joules that the users' radios took, their circuits included, [N,K].
+        harvested: The joules harvested from the access point, [N,K].
+        ambient_energy: The joules harvested from other sources, [N,K].
+        overflow: The joules lost to a full battery, [N,K].
+        leaked: The joules lost to leakage on the way into the next slot, [N,K].
+        batteries: The joules carried into the next slot, [N,K].
+        transmit_power: The mean transmit power, in watts, [N].
+        server_queue: The bits waiting at the server, without those sent in the same slot, [N].
+        server_slot_energy: The joules that the server took, [N].
+        server_frequency: The frequency of the server's CPU, in hertz, [N].
+    """
 
     slot_duration: float
-    arrivals: Floats  # [N,K] bits
-    requested: Plan  # what the policy asked for
-    applied: Plan  # what was physically possible, and done
-    local_energy: Floats  # [N,K] joules
-    offload_energy: Floats  # [N,K] joules
-    harvested: Floats  # [N,K] joules
-    overflow: Floats  # [N,K] joules lost to a full battery
-    queues: Floats  # [N,K] bits
-    batteries: Floats  # [N,K] joules
-    cpu_frequency: Floats  # [N,K] hertz
-    transmit_power: Floats  # [N] watts
-    server_slot_energy: Floats  # [N] joules
-    server_queue: Floats  # [N] bits, without those sent in the same slot
-    server_frequency: Floats  # [N] hertz
+    columns: Mapping[str, Floats]
+    requested: Plan
+    applied: Plan
     audit: Audit
+
+    def __getattr__(self, name: str) -> Floats:
+        try:
+            return self.__dict__["columns"][name]
+        except KeyError:
+            return object.__getattribute__(self, name)  # raises the usual AttributeError
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.columns]
 
     @property
     def transmit_energy(self) -> float:
-        return self.slot_duration * float(self.transmit_power.sum())
+        """The joules that the access point radiated."""
+        return self.slot_duration * float(self.columns["transmit_power"].sum())
 
     @property
     def server_energy(self) -> float:
-        return float(self.server_slot_energy.sum())
+        """The joules that the server took."""
+        return float(self.columns["server_slot_energy"].sum())
 
     @property
     def energy(self) -> float:
-        """The objective: the access point's transmit and server energy, in joules."""
+        """The access point's joules: its transmit energy and its server's."""
         return self.transmit_energy + self.server_energy
 
     @property
+    def cost(self) -> float:
+        """The objective, in joules: `energy` and the penalties for dropped bits."""
+        return self.energy + float(self.columns["drop_cost"].sum())
+
+    @property
     def peak_power(self) -> float:
-        return float(self.transmit_power.max())
+        """The highest transmit power of any slot, in watts."""
+        return float(self.columns["transmit_power"].max())
+
+    @property
+    def dropped_bits(self) -> float:
+        """The bits that all users dropped."""
+        return float(self.columns["dropped"].sum())
+
+    @property
+    def completed_bits(self) -> float:
+        """The bits that were computed, by the users or by the server."""
+        return float(self.applied.local.sum() + self.applied.server.sum())
+
+    @property
+    def mean_queue(self) -> float:
+        """The bits waiting at a user at the end of a slot, as the mean over slots and users."""
+        return float(self.columns["queues"].mean())
 
     @cached_property
     def mean_delay(self) -> float:
-        """Seconds from a bit's arrival to the end of the slot that computes it."""
-        return self.slot_duration * delay.mean_delay(self.arrivals, self.applied.local, self.applied.server)
+        """The mean seconds from a bit's arrival to the end of the slot that computes it.
+
+        Dropped bits are left out.
+        """
+        done = self.applied
+        return self.slot_duration * delay.mean_delay(self._kept_arrivals(), done.local, done.server)
 
     @cached_property
     def worst_delay(self) -> float:
+        """The longest such delay, in seconds."""
         done = self.applied
-        return self.slot_duration * delay.worst_delay(self.arrivals, done.local, done.offload, done.server)
+        slots = delay.worst_delay(self._kept_arrivals(), done.local, done.offload, done.server)
+        return self.slot_duration * slots
+
+    def _kept_arrivals(self) -> Floats:
+        return delay.kept_arrivals(self.arrivals, self.local, self.offload, self.dropped)
+
+    def __repr__(self) -> str:
+        return f"Record(cost={self.cost:.6g}, audit={self.audit!r})"
 
 
-def close_ledger(ledger: Ledger, physics: Physics, trace: Trace) -> Record:
-    """Shape the ledger's columns into arrays, and close the books on them."""
-
-    def per_slot(name: str) -> Floats:
-        return np.frombuffer(ledger.columns[name])
-
-    def per_user(name: str) -> Floats:
-        return per_slot(name).reshape(trace.slots, trace.users)
-
-    def plan(prefix: str, covariance: np.ndarray) -> Plan:
-        bits = per_user(f"{prefix}local"), per_user(f"{prefix}offload"), per_slot(f"{prefix}server")
-        return Plan(*bits, covariance)
-
-    applied = plan("", ledger.applied_covariance)
-    columns = {name: per_user(name) for name in USER_COLUMNS} | {
-        name: per_slot(name) for name in SLOT_COLUMNS
+def close_ledger(
+    ledger: Ledger,
+    physics: Physics,
+    trace: Trace,
+    gave_airtime: bool,
+    least_tolerance: Callable[[Plan], float],
+) -> Record:
+    """The record of a finished run. `least_tolerance` finds that of the requested plan."""
+    flat, shape = ledger.columns() | {"arrivals": trace.arrivals}, trace.arrivals.shape
+    columns = {
+        name: flat[name].reshape(shape) if per_user else flat[name] for name, _, per_user, *_ in COLUMNS
     }
-    books = _books(trace.arrivals, physics.initial_charge, applied, columns)
-    return Record(
-        slot_duration=physics.slot_duration,
-        arrivals=trace.arrivals,
-        requested=plan("requested_", ledger.requested_covariance),
-        applied=applied,
-        server_frequency=applied.server * (physics.server_cycles_per_bit / physics.slot_duration),
-        audit=Audit(ledger.violations, books, trace.user_names),
-        **columns,
+    requested = _plan(columns, "requested_", ledger.requested_covariance, gave_airtime)
+    applied = _plan(columns, "", ledger.applied_covariance, gave_airtime or physics.airtime_matters)
+    books = _books(columns, physics.initial_charge, ledger.tolerance)
+    audit = Audit(ledger.violations(), books, trace.user_names, ledger.tolerance, least_tolerance(requested))
+    return Record(physics.slot_duration, columns, requested, applied, audit)
+
+
+def restore_record(
+    system: System,
+    trace: Trace,
+    columns: Mapping[str, Floats],
+    requested: Plan,
+    violations: Sequence[Violation],
+    *,
+    tolerance: float = TOLERANCE,
+    least_tolerance: float | None = None,
+) -> Record:
+    """Rebuild a record from what was stored of it. Nothing is simulated, and no harvester is called.
+
+    Args:
+        system: The run's system. Its harvester may be left out.
+        trace: The run's trace.
+        columns: The stored arrays, by their names in `COLUMNS`. A column that was added after the run was
+            stored is filled in.
+        requested: The stored plan.
+        violations: The stored violations, in their order.
+        tolerance: The tolerance of the audit.
+        least_tolerance: The audit's least tolerance, or None if it was not stored.
+
+    Returns:
+        The record, with the books summed again from the columns.
+    """
+    physics, shape = physics_of(system, trace.users), trace.arrivals.shape
+    defaults = {column.name: np.zeros(shape if column.per_user else trace.slots) for column in COLUMNS}
+    defaults["requested_airtime"] = physics.default_airtime(requested.offload)
+    defaults["airtime"] = physics.default_airtime(columns["offload"])
+    whole = {name: np.asarray(columns.get(name, default), float) for name, default in defaults.items()}
+    covariance = _radiated(requested.covariance, whole["transmit_power"], violations)
+    applied = _plan(whole, "", covariance, requested.airtime is not None or physics.airtime_matters)
+    books = _books(whole, physics.initial_charge, tolerance)
+    audit = Audit(list(violations), books, trace.user_names, tolerance, least_tolerance)
+    return Record(physics.slot_duration, whole, requested, applied, audit)
+
+
+def _plan(columns: Mapping[str, Floats], prefix: str, covariance: Complexes, with_airtime: bool) -> Plan:
+    local, offload, server, airtime = (
+        columns[prefix + part] for part in ("local", "offload", "server", "airtime")
     )
+    return Plan.adopt(local, offload, server, covariance, airtime if with_airtime else None)
 
 
-def _books(arrivals: Floats, initial_charge: Floats, applied: Plan, columns: dict[str, Floats]) -> Books:
+def _radiated(requested: Complexes, power: Floats, violations: Sequence[Violation]) -> Complexes:
+    """The covariances that were sent: those requested, cut to the recorded power where that was flagged."""
+    with np.errstate(all="ignore"):
+        radiated = 0.5 * (requested + requested.conj().swapaxes(1, 2))
+    for slot in {violation.slot for violation in violations if violation.part == "covariance"}:
+        if power[slot] > 0:
+            nearest = nearest_covariance(radiated[slot])
+            radiated[slot] = nearest * (power[slot] / nearest.trace().real)
+        else:
+            radiated[slot] = 0
+    return radiated
+
+
+def _books(columns: Mapping[str, Floats], initial_charge: Floats, tolerance: float) -> Books:
+    def total(*names: str) -> Floats:
+        return np.array([columns[name] for name in names]).sum(axis=(0, 1))
+
     def imbalance(income: Floats, outgo: Floats) -> Floats:
-        return (income - outgo) / np.maximum(income, np.finfo(float).tiny)
+        return (income - outgo) / np.maximum(income, _TINY)
 
-    spent = columns["local_energy"] + columns["offload_energy"] + columns["overflow"]
-    served = applied.server.sum() + columns["server_queue"][-1] + applied.offload[-1].sum()
+    bits_out = total("local", "offload", "dropped") + columns["queues"][-1]
+    joules_in = initial_charge + total("harvested", "ambient_energy")
+    joules_out = total("local_energy", "offload_energy", "overflow", "leaked") + columns["batteries"][-1]
+    sent = columns["offload"].sum(axis=1)
+    served = columns["server"].sum() + columns["server_queue"][-1] + sent[-1]
     return Books(
-        imbalance(
-            arrivals.sum(axis=0), (applied.local + applied.offload).sum(axis=0) + columns["queues"][-1]
-        ),
-        imbalance(
-            initial_charge + columns["harvested"].sum(axis=0), spent.sum(axis=0) + columns["batteries"][-1]
-        ),
-        float(imbalance(applied.offload.sum(), served)),
+        imbalance(total("arrivals"), bits_out),
+        imbalance(joules_in, joules_out),
+        float(imbalance(sent.sum(), served)),
+        tolerance,
     )

@@ -1,8 +1,13 @@
 """Runs a policy through the simulation."""
 
 import contextlib
+import errno
 import hashlib
-from collections.abc import Callable
+import multiprocessing
+import sys
+import time
+import traceback
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -20,6 +25,11 @@ from simulator.result import Record
 from simulator.simulation import Simulation
 from simulator.system import System
 from simulator.trace import Trace
+from simulator.violations import TOLERANCE
+from simulator.wording import printable
+
+_SECONDS_BEFORE_PROGRESS = 3.0
+_MACHINE_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EROFS, errno.ENOMEM, errno.EMFILE}
 
 
 def run_policy(
@@ -30,9 +40,31 @@ def run_policy(
     seed: tuple[int, ...] = (0,),
     statistics: Statistics | None = None,
     strict: bool = False,
+    tolerance: float = TOLERANCE,
 ) -> Record:
-    """Reset the policy, show it the trace if it is clairvoyant, and play every slot."""
-    simulation = Simulation(system, trace, strict=strict)
+    """Reset the policy, show it the trace if it is non-causal, and play every slot.
+
+    Args:
+        system: The hardware and the rules.
+        trace: The arrivals and the channels.
+        policy: What decides.
+        seed: The seed of the policy's own random generator.
+        statistics: The distribution that the trace was drawn from, for the policy's `Setting`.
+        strict: If true, stop at the first violation.
+        tolerance: The largest excess, relative to its amount, that counts as rounding.
+
+    Returns:
+        The audited record.
+
+    Raises:
+        InfeasibleError: The policy proved that it has no plan.
+        SolverError: The policy's solver failed.
+        PolicyError: The policy raised an exception.
+        MachineError: The computer failed while the policy ran. This is no outcome of the policy.
+        ViolationError: The run is strict, and has a violation.
+        InputError: The system, the trace, the policy's parameters or the tolerance cannot be used.
+    """
+    simulation = Simulation(system, trace, strict=strict, tolerance=tolerance)
     # Hashed, so that the policy's generator does not lead back to the trace's seed.
     rng = np.random.default_rng(int.from_bytes(hashlib.sha256(repr(seed).encode()).digest()))
     with contextlib.suppress(AttributeError):  # a policy whose `rng` is a property keeps its own
@@ -41,10 +73,29 @@ def run_policy(
     _call(policy, policy.reset, setting, None)
     if policy.clairvoyant:
         _call(policy, policy.foresee, trace, None)
-    while not simulation.finished:
-        observation = simulation.observe()
-        simulation.step(_call(policy, policy.decide, observation, observation.slot))
+    with contextlib.closing(_with_progress(trace.slots, policy)) as slots:
+        for slot in slots:
+            simulation.step(_call(policy, policy.decide, simulation.observe(), slot))
     return simulation.record()
+
+
+def _with_progress(slots: int, policy: Policy) -> Generator[int, None, None]:
+    """The slots. A run that has taken some seconds shows a progress bar, but only on a terminal."""
+    show_from = time.monotonic() + _SECONDS_BEFORE_PROGRESS
+    for slot in range(slots):
+        if time.monotonic() >= show_from and _owns_a_terminal():
+            from tqdm import tqdm
+
+            name = printable(str(policy.name))
+            with tqdm(range(slot, slots), name, slots, initial=slot, unit="slot", leave=False) as rest:
+                yield from rest
+            return
+        yield slot
+
+
+def _owns_a_terminal() -> bool:
+    is_worker = multiprocessing.parent_process() is not None  # workers would write over each other
+    return not is_worker and sys.stderr is not None and sys.stderr.isatty()
 
 
 def _call(policy: Policy, method: Callable[[Any], Any], argument: Any, slot: int | None) -> Any:
@@ -57,7 +108,26 @@ def _call(policy: Policy, method: Callable[[Any], Any], argument: Any, slot: int
     except MachineError:
         raise
     except (Exception, SystemExit) as error:
-        if isinstance(error, InputError) and type(policy).__module__.startswith("policies."):
+        built_in = type(policy).__module__.startswith("policies.")
+        if isinstance(error, InputError) and built_in:
             raise  # a built-in policy found fault with its input, which is no crash
         when = "before slot 0" if slot is None else f"in slot {slot}"
+        if remedy := _remedy_for_machine(error, built_in):
+            fault = traceback.format_exception_only(error)[-1].strip()
+            raise MachineError(
+                f"The computer failed while policy {policy.name} ran, {when} ({fault}). {remedy}"
+            ) from error
         raise PolicyError(f"Policy {policy.name} failed {when}:\n{own_traceback(error)}") from error
+
+
+def _remedy_for_machine(error: BaseException, built_in: bool) -> str | None:
+    """What to do about a fault of the computer. None if the error is the policy's own."""
+    if isinstance(error, MemoryError):
+        return "Free some memory, or choose fewer slots, users or antennas."
+    modules = {frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)}
+    if "numba.core.caching" in modules:
+        return "Numba's cache cannot be used. Set NUMBA_CACHE_DIR to an empty folder that you can write to."
+    # Built-in policies use no files, so a system error in one is never its own.
+    if isinstance(error, OSError) and (built_in or error.errno in _MACHINE_ERRNOS):
+        return "Check the disk's free space and permissions, and run again."
+    return None

@@ -1,76 +1,163 @@
 """The one loop: observe, act, advance. It serves whole runs and stepping from outside alike."""
 
-from simulator.access_point import AccessPoint
+import math
+
+import numpy as np
+
+from simulator.access_point import Server, Transceiver
 from simulator.arrays import frozen
 from simulator.clock import Clock
-from simulator.errors import ViolationError, WptmecError
-from simulator.intake import take_action
+from simulator.errors import InputError, ViolationError, WptmecError
 from simulator.ledger import Ledger
+from simulator.orders import Orders
 from simulator.physics import physics_of
+from simulator.plan import Plan
 from simulator.policy import Action, Observation
 from simulator.result import Record, close_ledger
 from simulator.system import System
-from simulator.trace import Trace
+from simulator.trace import Trace, check_plan_size
 from simulator.user import User
+from simulator.violations import MAX_TOLERANCE, TOLERANCE, checked_tolerance
 
 
 class Simulation:
-    """One run on one trace. With `strict`, the step that holds the first violation raises it."""
+    """One run on one trace, stepped slot by slot.
 
-    def __init__(self, system: System, trace: Trace, *, strict: bool = False) -> None:
-        self._system, self._trace = system, trace
-        self._strict = strict
+    Args:
+        system: The hardware and the rules.
+        trace: The arrivals and the channels.
+        strict: If true, the step that holds the first violation raises it.
+        tolerance: The largest excess, relative to its amount, that counts as rounding.
+
+    Raises:
+        InputError: The system does not fit the trace, the run is too large, or the tolerance is out of range.
+    """
+
+    def __init__(
+        self, system: System, trace: Trace, *, strict: bool = False, tolerance: float = TOLERANCE
+    ) -> None:
+        check_plan_size(trace.slots, trace.antennas)
+        self._system, self._trace, self._strict = system, trace, strict
         self._in_slot = False
-        self._physics = physics_of(system, trace.users)
-        self._clock = Clock(trace.slots)
-        self._ledger = Ledger(trace.slots, trace.antennas)
-        self._access_point = AccessPoint(self._physics, system.harvester, trace, self._clock, self._ledger)
-        self._users = [
-            User(index, self._physics, trace, self._clock, self._ledger, self._access_point)
-            for index in range(trace.users)
-        ]
-        self._clock.advance()
+        self._physics = physics = physics_of(system, trace.users)
+        self._clock = clock = Clock(trace.slots)
+        self._ledger = ledger = Ledger(trace, clock, checked_tolerance(tolerance))
+        self._orders = Orders(ledger, trace.users)
+        self._transceiver = Transceiver(physics, trace, clock, ledger, self._orders)
+        self._server = Server(physics, clock, ledger, self._orders)
+        self._users = [User(index, physics, clock, ledger) for index in range(trace.users)]
+        self._queues = [user.queue for user in self._users]
+        self._start_users()
+        # What never changes in a run without ambient power or deadlines is shared by its observations.
+        self._zeros = frozen(np.zeros(trace.users))
+        self._no_due_by, self._no_server_due_by = frozen(np.zeros((0, trace.users))), frozen(())
+        clock.advance()
 
     @property
     def finished(self) -> bool:
+        """Whether the last slot has been played."""
         return self._clock.finished
 
     def observe(self) -> Observation:
-        """The present, at the moment when a decision is due."""
+        """The present, at the moment when a decision is due.
+
+        Raises:
+            WptmecError: The run has ended.
+        """
         self._require_running()
-        slot, trace = self._clock.slot, self._trace
+        slot, trace, physics, server_queue = self._clock.slot, self._trace, self._physics, self._server.queue
+        queues = frozen([queue.level for queue in self._queues])
+        due, due_by = self._zeros, self._no_due_by
+        if rows := min(physics.longest_deadline, trace.slots):
+            due_by = frozen(np.transpose([queue.due_by(rows) for queue in self._queues]))
+            due = frozen(due_by[0])
+        server_due, server_due_by = 0.0, self._no_server_due_by
+        if physics.server_deadline < math.inf:
+            server_due_by = frozen(server_queue.due_by(int(min(physics.server_deadline, trace.slots))))
+            server_due = float(server_due_by[0])
+        if slot == trace.slots - 1:
+            due, server_due = queues, server_queue.level
         return Observation(
-            slot=slot,
-            slots=trace.slots,
-            arrivals=frozen(trace.arrivals[slot]),
-            queues=frozen([user.queue.level for user in self._users]),
-            batteries=frozen([user.battery.level for user in self._users]),
-            server_queue=self._access_point.server.level,
-            downlink=frozen(trace.downlink[slot], complex),
-            uplink=frozen(trace.uplink[slot]),
-            system=self._system,
+            slot,
+            trace.slots,
+            frozen(trace.arrivals[slot]),
+            queues,
+            frozen([user.charge for user in self._users]),
+            server_queue.level,
+            frozen(trace.downlink[slot], complex),
+            frozen(trace.uplink[slot]),
+            self._system,
+            self._zeros if trace.ambient is None else frozen(trace.ambient[slot]),
+            due,
+            server_due,
+            due_by,
+            server_due_by,
         )
 
     def step(self, action: Action) -> float:
-        """Play one slot, and return the joules that it cost the access point."""
+        """Play one slot.
+
+        Args:
+            action: The decisions for the slot. What is impossible in it is cut, and recorded as a violation.
+
+        Returns:
+            The cost of the slot in joules: the access point's energy, and the penalties for dropped bits.
+
+        Raises:
+            ViolationError: The run is strict, and the slot holds a violation.
+            WptmecError: The run has ended.
+        """
         self._require_running()
         self._in_slot = True
-        take_action(action, self._users, self._access_point)
+        self._orders.take(action, self._clock.slot, self._queues, self._server.queue)
         self._clock.advance()
-        if self._strict and self._ledger.violations:
-            raise ViolationError(self._ledger.violations[0].describe(self._trace.user_names))
+        if self._strict and self._ledger.breaches:
+            raise ViolationError(self._ledger.violations()[0].describe(self._trace.user_names))
         self._in_slot = False
-        columns = self._ledger.columns
-        return self._system.slot_duration * columns["transmit_power"][-1] + columns["server_slot_energy"][-1]
+        energy = self._physics.slot_duration * self._transceiver.power + self._server.energy
+        return energy + sum([user.drop_cost for user in self._users])
 
     def record(self) -> Record:
-        """The audited record of the finished run."""
+        """The audited record of the finished run.
+
+        Raises:
+            WptmecError: The run has slots left.
+        """
         if not self.finished:
             raise WptmecError(f"The run is at slot {self._clock.slot}. Step it to the end first.")
-        return close_ledger(self._ledger, self._physics, self._trace)
+        return close_ledger(
+            self._ledger, self._physics, self._trace, self._orders.ever_gave_airtime, self._least_tolerance
+        )
+
+    def _least_tolerance(self, requested: Plan) -> float:
+        """The least tolerance at which these decisions have no violation.
+
+        A violation cuts the action, which changes all later excesses. So they are measured in a second run
+        that cuts nothing. Any tolerance that covers the largest of them gives that same run.
+        """
+        if not self._ledger.breaches:
+            return self._ledger.largest_forgiven
+        if any(math.isnan(violation.requested) for _, violation in self._ledger.breaches):
+            return math.inf  # an unreadable part is recorded as zeros, so the second run would miss it
+        lenient = Simulation(self._system, self._trace, strict=True, tolerance=MAX_TOLERANCE)
+        try:
+            for slot in range(self._trace.slots):
+                lenient.step(requested.action(slot))
+        except (ViolationError, InputError):  # a user's harvester may refuse a power that was not cut
+            return math.inf
+        return lenient._ledger.largest_forgiven
+
+    def _start_users(self) -> None:
+        trace, physics = self._trace, self._physics
+        arrivals, noise = trace.arrivals.T.tolist(), physics.noise_energy(trace.uplink).T.tolist()
+        ambient = [[0.0] * trace.slots] * trace.users
+        if trace.ambient is not None:
+            ambient = (physics.slot_duration * trace.ambient).T.tolist()
+        for user, *world in zip(self._users, arrivals, noise, ambient, strict=True):
+            self._clock.env.process(user.run(*world, self._orders, self._transceiver, self._server))
 
     def _require_running(self) -> None:
-        if self.finished:
+        if self._clock.finished:
             raise WptmecError("The run has ended. Start a new one.")
         if self._in_slot:
             raise WptmecError("The run was stopped by an error. Start a new one.")

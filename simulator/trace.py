@@ -12,15 +12,30 @@ from simulator.errors import InputError
 from simulator.wording import printable
 
 MAX_SLOTS = 1_000_000
+MAX_USERS = 100_000
+MAX_ANTENNAS = 4096
 MAX_CHANNEL_VALUES = 100_000_000  # slots × users × antennas: 1.6 GB
+MAX_COVARIANCE_VALUES = 100_000_000  # slots × antennas²: 1.6 GB for each plan, and a run keeps two
 
 
 def check_size(slots: int, users: int, antennas: int) -> None:
     """Refuse a trace that is too large, before memory is taken for it."""
+    for number, limit, noun in ((users, MAX_USERS, "users"), (antennas, MAX_ANTENNAS, "antennas")):
+        if number > limit:
+            raise InputError(f"{number:,} {noun} is past the limit of {limit:,} {noun}. Choose fewer {noun}.")
     if slots > MAX_SLOTS or slots * users * antennas > MAX_CHANNEL_VALUES:
         raise InputError(
             f"{slots:,} slots × {users:,} users × {antennas:,} antennas is past the limit of {MAX_SLOTS:,} "
             f"slots and {MAX_CHANNEL_VALUES:,} channel values. Choose a shorter window or fewer users."
+        )
+
+
+def check_plan_size(slots: int, antennas: int) -> None:
+    """Refuse a run whose covariances are too large. Its trace can still be converted, shown and cut."""
+    if slots * antennas**2 > MAX_COVARIANCE_VALUES:
+        raise InputError(
+            f"A plan for {slots:,} slots and {antennas:,} antennas has {slots * antennas**2:,} covariance "
+            f"values, past the limit of {MAX_COVARIANCE_VALUES:,}. Choose fewer antennas or a shorter window."
         )
 
 

@@ -1,190 +1,172 @@
-"""A user's device: a task queue, a battery, a CPU and a radio, each a SimPy process."""
+"""A user's device: a SimPy process with a task queue, a battery, a CPU and a radio."""
 
 import math
 
-from simulator.access_point import AccessPoint
+from simulator.access_point import Server, Transceiver
 from simulator.clock import Clock, Process
-from simulator.ledger import Ledger
-from simulator.physics import Physics, computing_energy, sending_energy
-from simulator.trace import Trace
-from simulator.violations import TOLERANCE, Allowance, Kind, Violation
+from simulator.ledger import Ledger, Rule
+from simulator.orders import Orders
+from simulator.physics import Physics, UserPhysics, computing_energy, sending_energy
+from simulator.queues import make_queue
+from simulator.violations import fraction
+
+_FREQUENCY = Rule("limits", "limit", "local", "Hz", "the CPU is too slow", "user_max_frequency")
+_POWER = Rule("limits", "limit", "offload", "W", "the radio is too weak", "user_max_power")
+_NO_AIRTIME = Rule("limits", "limit", "offload", "bit", "bits are sent without airtime", "multiple_access")
+_BINARY = Rule("limits", "limit", "bits", "bit", "it both computes and sends", "binary_offloading")
+_TASKS = Rule("queue", "task-causality", "bits", "bit", "more bits than are waiting")
+_ENERGY = Rule("battery", "energy-causality", "bits", "J", "more energy than is stored")
+_LATE = Rule("deadline", "deadline", "bits", "bit", "bits have waited longer than user_deadline")
+_LEFT = Rule("deadline", "deadline", "bits", "bit", "bits are left in the queue")
 
 
 class User:
-    """Wires the four parts together. An order passes through them, and each may cut it down."""
+    """In each slot, an order passes the hardware's limits, the queue and the battery. Each may cut it."""
 
-    def __init__(
+    def __init__(self, index: int, physics: Physics, clock: Clock, ledger: Ledger) -> None:
+        self.index = index
+        self.device: UserPhysics = physics.devices[index]
+        self.queue = make_queue(ledger, index, self.device.user_deadline, clock.slots)
+        self.charge = self.device.initial_charge
+        self.drop_cost = 0.0  # joules of penalty in this slot
+        self._physics, self._clock, self._ledger = physics, clock, ledger
+        self._spent = self._overdrawn = 0.0  # joules since slot 0
+        # The present slot: the order as far as it still stands, and the uplink.
+        self._local = self._offload = self._airtime = 0.0
+        self._noise_energy = math.inf
+
+    def run(
         self,
-        index: int,
-        physics: Physics,
-        trace: Trace,
-        clock: Clock,
-        ledger: Ledger,
-        access_point: AccessPoint,
-    ) -> None:
-        self.index, self.clock, self.ledger, self.access_point = index, clock, ledger, access_point
-        self.queue = TaskQueue(self, trace.arrivals[:, index].tolist())
-        self.battery = Battery(self, physics)
-        self.cpu = Cpu(self, physics)
-        self.radio = Radio(self, physics, access_point.noise_energy[:, index].tolist())
-        for part in (self.queue, self.battery, self.cpu, self.radio):
-            clock.env.process(part.run())
+        arrivals: list[float],
+        noise_energies: list[float],
+        ambient_energies: list[float],
+        orders: Orders,
+        transceiver: Transceiver,
+        server: Server,
+    ) -> Process:
+        index, device, queue, phases = self.index, self.device, self.queue, self._clock.next
+        writer, last_slot = self._ledger.writer, len(arrivals) - 1
+        write_work = writer("local", "offload", "airtime", "cpu_frequency", "local_energy", "offload_energy")
+        write_battery = writer("harvested", "ambient_energy", "overflow", "leaked", "batteries")
+        write_queue = writer("queues", "dropped", "drop_cost")
+        for slot, bits in enumerate(arrivals):
+            yield phases["arrive"]
+            queue.admit(bits)
 
-    def flag(
-        self,
-        kind: Kind,
-        requested: float,
-        available: float,
-        unit: str,
-        detail: str,
-        part: str,
-        limit: str | None = None,
-    ) -> None:
-        self.ledger.flag(
-            Violation(kind, self.clock.slot, self.index, requested, available, unit, detail, part, limit)
-        )
+            yield phases["work"]
+            self._local, self._offload = orders.local[index], orders.offload[index]
+            self._airtime, self._noise_energy = transceiver.airtime[index], noise_energies[slot]
+            computing, sending = self._hold_to_limits()
+            wanted = self._local + self._offload
+            if wanted > queue.level and queue.refuses(wanted, _TASKS):
+                computing, sending = self._cut(queue.level / wanted)
+            harvested, ambient = transceiver.harvest[index], ambient_energies[slot]
+            available = self.charge + harvested + ambient
+            if computing + sending > available and self._battery_refuses(computing + sending, available):
+                computing, sending = self._cut(self._affordable_share(available))
 
-    def cut(self, share: float) -> None:
-        """Keep this share of the local and of the offloaded bits."""
-        self.cpu.bits *= share
-        self.radio.bits *= share
+            local, offload = self._local, self._offload
+            server.inbox += offload
+            write_work([local, offload, self._airtime, local * device.hertz_per_bit, computing, sending])
+            overflow, leaked = self._pay(computing + sending, available)
+            write_battery([harvested, ambient, overflow, leaked, self.charge])
+            queue.take(local, offload)
+            dropped = self._meet_deadlines(slot == last_slot) if queue.overdue or slot == last_slot else 0.0
+            self.drop_cost = dropped * device.drop_penalty if dropped else 0.0
+            write_queue([queue.level, dropped, self.drop_cost])
 
+    def _energies(self, share: float = 1.0) -> tuple[float, float]:
+        """The joules of the CPU and of the radio, for this share of the order's bits."""
+        device, airtime = self.device, self._airtime
+        radiated = sending_energy(share * self._offload, self._noise_energy, device.exponent, airtime)
+        computing = computing_energy(share * self._local, device.local_cost)
+        return computing, radiated + airtime * device.circuit_energy
 
-class TaskQueue:
-    """Holds the bits that have arrived and not left."""
+    def _cut(self, share: float) -> tuple[float, float]:
+        """Keep this share of the local and of the offloaded bits, and return their joules."""
+        self._local *= share
+        self._offload *= share
+        return self._energies()
 
-    def __init__(self, user: User, arrivals: list[float]) -> None:
-        self.user = user
-        self.arrivals = arrivals
-        self.level = 0.0
-        self.arrived = 0.0
+    def _hold_to_limits(self) -> tuple[float, float]:
+        """Cut the order to what the CPU and the radio can do, and return its joules."""
+        device = self.device
+        if self._physics.binary and self._local > 0 and self._offload > 0:
+            self._choose_one_mode()
+        if self._local > device.max_local:
+            hertz = self._local * device.hertz_per_bit
+            if self._ledger.flags_limit(_FREQUENCY, self.index, hertz, device.max_frequency):
+                self._local = device.max_local
+        computing, sending = self._energies()
+        if sending == math.inf or device.max_radio_power < math.inf:
+            self._hold_radio_to_limits()
+            return self._energies()
+        return computing, sending
 
-    def run(self) -> Process:
-        user, clock, rounding = self.user, self.user.clock, Allowance()
-        record = user.ledger.columns["queues"].append
-        for bits in self.arrivals:
-            yield clock.next["arrive"]
-            self.level += bits
-            self.arrived += bits
-            yield clock.next["release"]
-            wanted = user.cpu.bits + user.radio.bits
-            if wanted > self.level and not rounding.covers(wanted - self.level, self.arrived):
-                user.flag("task-causality", wanted, self.level, "bit", "more bits than are waiting", "bits")
-                user.cut(self.level / wanted)
-            yield clock.next["work"]
-            self.level = max(self.level - user.cpu.bits - user.radio.bits, 0.0)
-            record(self.level)
-        yield clock.next["deadline"]
-        if self.level > TOLERANCE * self.arrived:
-            done = self.arrived - self.level
-            user.flag("deadline", self.arrived, done, "bit", "bits are left in the queue", "bits")
+    def _choose_one_mode(self) -> None:
+        lesser = min(self._local, self._offload)
+        relative = self._ledger.relative_bits(lesser, self.queue.arrived)
+        if self._ledger.flags(_BINARY, self.index, lesser, 0.0, relative):
+            if self._local < self._offload:
+                self._local = 0.0
+            else:
+                self._offload = self._airtime = 0.0
 
+    def _hold_radio_to_limits(self) -> None:
+        device, ledger, bits, airtime = self.device, self._ledger, self._offload, self._airtime
+        if bits == 0:
+            return
+        radiated = sending_energy(bits, self._noise_energy, device.exponent, airtime)
+        if radiated == math.inf:
+            # Solvers leave tiny amounts on a blocked link or without airtime. Those are not sent.
+            relative = ledger.relative_bits(bits, self.queue.arrived)
+            if airtime == 0:
+                ledger.flags(_NO_AIRTIME, self.index, bits, 0.0, relative)
+            if airtime == 0 or ledger.forgives(relative):
+                self._offload = self._airtime = 0.0
+                return
+        duration, limit = self._physics.slot_duration, device.max_radio_power
+        power = radiated / airtime / duration
+        if power > limit and ledger.flags_limit(_POWER, self.index, power, limit):
+            self._offload = airtime * math.log1p(limit * duration / self._noise_energy) / device.exponent
 
-class Battery:
-    """Stores the harvest, pays for the work, and loses what it cannot carry into the next slot."""
-
-    def __init__(self, user: User, physics: Physics) -> None:
-        self.user = user
-        self.level = float(physics.initial_charge[user.index])
-        self.capacity = float(physics.battery_capacity[user.index])
-
-    def run(self) -> Process:
-        user, rounding, spent = self.user, Allowance(), 0.0
-        overflows, levels = user.ledger.columns["overflow"], user.ledger.columns["batteries"]
-        while True:
-            yield user.clock.next["power"]
-            available = self.level + user.access_point.transmitter.harvest[user.index]
-            wanted = self._cost(1.0)
-            if wanted > available and not rounding.covers(wanted - available, spent + available):
-                user.flag("energy-causality", wanted, available, "J", "more energy than is stored", "bits")
-                if user.radio.noise_energy == math.inf:  # no share of a dead uplink is affordable
-                    user.radio.bits = 0.0
-                user.cut(self._affordable_share(available))
-                wanted = self._cost(1.0)
-            spent += wanted
-            left = max(available - wanted, 0.0)
-            self.level = min(left, self.capacity)
-            overflows.append(left - self.level)
-            levels.append(self.level)
-
-    def _cost(self, share: float) -> float:
-        cpu, radio = self.user.cpu, self.user.radio
-        return computing_energy(share * cpu.bits, cpu.cost) + sending_energy(
-            share * radio.bits, radio.noise_energy, radio.exponent
-        )
+    def _battery_refuses(self, joules: float, available: float) -> bool:
+        """Judge an overdraft. Overdrafts are rounding while their sum is within the tolerance."""
+        overdrawn = self._overdrawn + (joules - available)
+        relative = fraction(overdrawn, self._spent + available)
+        if self._ledger.flags(_ENERGY, self.index, joules, available, relative):
+            return True
+        self._overdrawn = overdrawn
+        return False
 
     def _affordable_share(self, available: float) -> float:
-        if self._cost(1.0) <= available:
+        """The share of the bits that these joules pay for, once a radio that can send nothing is off."""
+        if self._noise_energy == math.inf or self._airtime * self.device.circuit_energy > available:
+            self._offload = self._airtime = 0.0
+        if sum(self._energies()) <= available:
             return 1.0
         low, high = 0.0, 1.0
         for _ in range(60 if available > 0 else 0):
             middle = (low + high) / 2
-            low, high = (middle, high) if self._cost(middle) <= available else (low, middle)
+            low, high = (middle, high) if sum(self._energies(middle)) <= available else (low, middle)
         return low
 
+    def _pay(self, joules: float, available: float) -> tuple[float, float]:
+        """Carry what is left into the next slot. Return the joules that overflow, and those that leak."""
+        self._spent += joules
+        left = available - joules if available > joules else 0.0
+        stored = self.device.battery_capacity if left > self.device.battery_capacity else left
+        self.charge = stored * self.device.retention
+        return left - stored, stored - self.charge
 
-class Cpu:
-    """Computes `bits` in a slot, at the one frequency that just does so."""
-
-    def __init__(self, user: User, physics: Physics) -> None:
-        self.user = user
-        self.bits = 0.0
-        self.cost = float(physics.local_cost[user.index])
-        self.max_bits = float(physics.max_local[user.index])
-        self._limited = physics.limits_user_cpus  # of all users, so that all wait for the same phases
-        self.hertz_per_bit = float(physics.cycles_per_bit[user.index]) / physics.slot_duration
-
-    def run(self) -> Process:
-        user, clock, columns = self.user, self.user.clock, self.user.ledger.columns
-        bits, energies, frequencies = columns["local"], columns["local_energy"], columns["cpu_frequency"]
-        while True:
-            if self._limited:
-                yield clock.next["transmit"]
-                if self.bits > self.max_bits * (1 + TOLERANCE):
-                    wanted, top = self.bits * self.hertz_per_bit, self.max_bits * self.hertz_per_bit
-                    user.flag(
-                        "limit", wanted, top, "Hz", "the CPU is too slow", "local", "user_max_frequency"
-                    )
-                    self.bits = self.max_bits
-            yield clock.next["work"]
-            bits.append(self.bits)
-            energies.append(computing_energy(self.bits, self.cost))
-            frequencies.append(self.bits * self.hertz_per_bit)
-
-
-class Radio:
-    """Sends `bits` in a slot to the server's inbox."""
-
-    def __init__(self, user: User, physics: Physics, noise_energies: list[float]) -> None:
-        self.user = user
-        self.physics = physics
-        self.bits = 0.0
-        self.exponent = float(physics.exponent[user.index])
-        self.max_power = float(physics.max_radio_power[user.index])
-        self.noise_energy = math.inf
-        self._noise_energies = noise_energies
-
-    def run(self) -> Process:
-        user, clock = self.user, self.user.clock
-        bits, energies = user.ledger.columns["offload"], user.ledger.columns["offload_energy"]
-        for noise_energy in self._noise_energies:
-            yield clock.next["transmit"]
-            self.noise_energy = noise_energy
-            if self.noise_energy == math.inf and self.bits <= TOLERANCE * user.queue.arrived:
-                self.bits = 0.0  # a solver's dust on a dead uplink is rounding, not an infinite bill
-            if self.max_power < math.inf:
-                self._hold_to_limit()
-            yield clock.next["work"]
-            user.access_point.server.inbox += self.bits
-            bits.append(self.bits)
-            energies.append(sending_energy(self.bits, self.noise_energy, self.exponent))
-
-    def _hold_to_limit(self) -> None:
-        user = self.user
-        power = sending_energy(self.bits, self.noise_energy, self.exponent) / self.physics.slot_duration
-        if power > self.max_power * (1 + TOLERANCE):
-            user.flag(
-                "limit", power, self.max_power, "W", "the radio is too weak", "offload", "user_max_power"
-            )
-            noise_energy = user.access_point.noise_energy[user.clock.slot]
-            self.bits = float(self.physics.max_offload(noise_energy)[user.index])
+    def _meet_deadlines(self, at_horizon: bool) -> float:
+        """Drop or report the bits that should have left by now. Return those that are dropped."""
+        queue = self.queue
+        if self.device.drop_penalty < math.inf:
+            return queue.drop(queue.level if at_horizon else queue.overdue)
+        if not at_horizon:
+            queue.enforce_deadline(_LATE)
+        elif queue.level > 0:
+            relative = (queue.written_off + queue.level) / queue.arrived
+            self._ledger.flags(_LEFT, self.index, queue.arrived, queue.arrived - queue.level, relative)
+        return 0.0

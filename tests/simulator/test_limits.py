@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
-from simulator.result import SLOT_COLUMNS, USER_COLUMNS
+from simulator.result import COLUMNS
 from tests.simulator.worlds import by_hand, places, spots, tight
 
 
@@ -105,7 +105,7 @@ def test_a_limit_just_below_the_peak_is_found_where_it_is_first_passed(key, spot
 def test_limits_that_do_not_bind_change_nothing_whichever_users_have_them(key, tops):
     free, limited = tight().run(), tight().run(**{key: tops})
     limited.audit.assert_clean()
-    for name in (*USER_COLUMNS, *SLOT_COLUMNS):
+    for name, *_ in COLUMNS:
         assert_array_equal(getattr(limited, name), getattr(free, name))
     assert_array_equal(limited.applied.local, free.applied.local)
     assert_array_equal(limited.applied.offload, free.applied.offload)

@@ -6,12 +6,17 @@ import numpy as np
 import pytest
 
 from simulator.audit import Audit, Books
+from simulator.queues import Queue
 from simulator.trace import Trace
+from simulator.user import User
 from tests.simulator.worlds import by_hand, tight
 
 
 def test_a_clean_audit_says_so():
-    assert str(tight().run().audit) == "The audit is clean: no violations, and the books close."
+    assert (
+        str(tight().run().audit)
+        == "The audit is clean: no violations, and the books close. The tolerance is 1e-09."
+    )
 
 
 def test_the_report_leads_with_the_first_cause_and_groups_what_follows():
@@ -25,14 +30,16 @@ def test_the_report_leads_with_the_first_cause_and_groups_what_follows():
     with pytest.raises(AssertionError) as raised:
         world.run().audit.assert_clean()
     assert str(raised.value).splitlines() == [
-        "The audit found 4 violations from 2 causes.",
+        "The audit found 4 violations from 2 causes. The tolerance is 1e-09. The first violation is the worst.",
         "First cause: energy-causality at slot 0, user 0: more energy than is stored "
-        "(requested 15 J, available 3 J, excess 12 J)",
+        "(requested 15 J, available 3 J, excess 12 J, relative 4)",
         "  then server-causality at slot 1, AP: more bits than were offloaded before this slot "
-        "(requested 4 bit, available 2 bit, excess 2 bit)",
-        "  then deadline at slot 2, user 0: bits are left in the queue (due 4 bit, done 2 bit, excess 2 bit)",
+        "(requested 4 bit, available 2 bit, excess 2 bit, relative 1)",
+        "  then deadline at slot 2, user 0: bits are left in the queue "
+        "(due 4 bit, done 2 bit, excess 2 bit, relative 0.5)",
         "Also: task-causality at slot 2, user 1: more bits than are waiting "
-        "(requested 2 bit, available 0 bit, excess 2 bit)",
+        "(requested 2 bit, available 0 bit, excess 2 bit, relative 2)",
+        "No tolerance would pass this plan.",
     ]
 
 
@@ -54,9 +61,9 @@ def test_a_long_report_is_cut_short_but_the_list_is_whole():
     audit = by_hand(np.ones((30, 20)), local=1, harvest=0).run().audit
     lines = audit.report().splitlines()
     assert len(audit.violations) == 31 * 20
-    assert lines[0] == "The audit found 620 violations from 20 causes."
+    assert lines[0].startswith("The audit found 620 violations from 20 causes.")
     assert lines[6] == "  and 26 more: deadline, energy-causality"
-    assert lines[-1] == "And 12 more causes." and len(lines) == 50
+    assert lines[-2] == "And 12 more causes." and len(lines) == 51
 
 
 def test_users_are_named_without_their_control_characters():
@@ -75,16 +82,8 @@ def test_books_that_do_not_close_fail_the_audit(account, share):
         audit.assert_clean()
 
 
-@pytest.mark.parametrize("function", ["simulator.user.Battery._cost", "simulator.user.Radio.run"])
-def test_the_books_catch_a_fault_in_the_simulator_itself(function, monkeypatch):
-    from simulator.user import Battery, Radio
-
-    cost, run = Battery._cost, Radio.run
-
-    def leaky_radio(self):
-        for event in run(self):
-            self.user.access_point.server.inbox *= 0.5
-            yield event
-
-    monkeypatch.setattr(function, leaky_radio if "Radio" in function else lambda *given: 0.5 * cost(*given))
+@pytest.mark.parametrize(("owner", "method"), [(User, "_pay"), (Queue, "admit"), (Queue, "take")])
+def test_the_books_catch_a_fault_in_the_simulator_itself(owner, method, monkeypatch):
+    right = getattr(owner, method)
+    monkeypatch.setattr(owner, method, lambda self, amount, *rest: right(self, 0.5 * amount, *rest))
     assert not tight().run().audit.books.closed

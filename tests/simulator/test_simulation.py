@@ -9,11 +9,11 @@ import simpy
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
-from policies.replay import Replay, action_at
+from policies.replay import Replay
 from simulator.clock import PHASES, Clock
 from simulator.errors import PolicyError, ViolationError, WptmecError
 from simulator.policy import Action, Policy
-from simulator.result import SLOT_COLUMNS, USER_COLUMNS
+from simulator.result import COLUMNS
 from simulator.runner import run_policy
 from simulator.simulation import Simulation
 from simulator.trace import Trace
@@ -126,9 +126,8 @@ def test_phases_come_in_order_at_whole_times_whoever_waits_first():
         clock.env.process(listen(phase))
     clock.advance()
     while not clock.finished:
-        heard.append((clock.env.now, "decide"))
         clock.advance()
-    slot = ["arrive", "decide", "transmit", "release", "power", "work"]
+    slot = ["arrive", "decide", "transmit", "work"]
     assert heard == [(time, phase) for time in (0, 1) for phase in slot] + [(1, "deadline")]
 
 
@@ -141,8 +140,7 @@ def test_every_part_is_a_simpy_process(monkeypatch):
 
     monkeypatch.setattr(simpy.Process, "__init__", spy)
     tight(users=2).run()
-    of_users = ["TaskQueue", "Battery", "Cpu", "Radio"]
-    assert sorted(started) == sorted(["Clock", "Transmitter", "Server", *of_users * 2])
+    assert sorted(started) == ["Clock", "Server", "Transceiver", "User", "User"]
 
 
 def test_arrivals_and_harvest_serve_their_own_slot_but_offloaded_bits_the_next():
@@ -176,7 +174,7 @@ def test_an_observation_is_frozen_and_has_no_path_to_the_trace():
             arrays += 1
         elif not isinstance(thing, type | np.random.Generator):
             waiting += gc.get_referents(thing)
-    assert arrays == 5
+    assert arrays == 9
 
 
 def test_only_a_clairvoyant_policy_is_shown_the_trace(monkeypatch):
@@ -208,9 +206,9 @@ def test_stepping_from_outside_equals_running():
     world.plan.local[2, 1] *= 2
     whole = world.run()
     simulation = Simulation(world.system, world.trace)
-    costs = [simulation.step(action_at(world.plan, slot)) for slot in range(world.trace.slots)]
+    costs = [simulation.step(world.plan.action(slot)) for slot in range(world.trace.slots)]
     stepped = simulation.record()
-    for name in (*USER_COLUMNS, *SLOT_COLUMNS):
+    for name, *_ in COLUMNS:
         assert_array_equal(getattr(stepped, name), getattr(whole, name))
     assert stepped.audit.violations == whole.audit.violations != []
     assert sum(costs) == approx(whole.energy, rel=1e-12)
@@ -221,8 +219,8 @@ def test_stepping_out_of_turn_is_refused():
     simulation = Simulation(world.system, world.trace)
     with pytest.raises(WptmecError, match="at slot 0"):
         simulation.record()
-    simulation.step(action_at(world.plan, 0))
-    for call in (simulation.observe, lambda: simulation.step(action_at(world.plan, 0))):
+    simulation.step(world.plan.action(0))
+    for call in (simulation.observe, lambda: simulation.step(world.plan.action(0))):
         with pytest.raises(WptmecError, match="has ended"):
             call()
 
@@ -282,9 +280,9 @@ def test_strict_mode_raises_at_the_deadline_and_a_stopped_run_stays_stopped():
     world = by_hand([1, 1], local=2)
     simulation = Simulation(world.system, world.trace, strict=True)
     with pytest.raises(ViolationError):
-        simulation.step(action_at(world.plan, 0))
+        simulation.step(world.plan.action(0))
     with pytest.raises(WptmecError, match="stopped by an error"):
-        simulation.step(action_at(world.plan, 1))
+        simulation.step(world.plan.action(1))
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError("oops"), SystemExit("oops")])
