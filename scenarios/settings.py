@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from policies.named_code import Permission
-from scenarios import topology
 from scenarios.files.disk import warn
 from scenarios.files.formats import DATA_SUFFIXES
 from scenarios.files.keys import tidy_values
@@ -24,6 +23,7 @@ from scenarios.recipe import Recipe, redraw, shared_fields
 from scenarios.scenario import Draw, Scenario, whole_number
 from scenarios.system_table import SYSTEM_KEYS
 from scenarios.tables import check_keys
+from scenarios.topology import Places
 from simulator.errors import InputError, suggest
 from simulator.trace import Trace
 
@@ -111,41 +111,41 @@ class Settings:
         _check_places(values)
         fields = {"name": self.name, **shared_fields(values, self.folder, self.permission)}
         generate = GenerateTable.parse(values.get("generate", {}), "generate")
-        if "trace" not in values:
-            deployment = generate.deployment(self.folder)
-            return Recipe(
-                **fields, recorded=None, statistics=TraceModel(generate, deployment), deployment=deployment
-            )
-
-        table, draw = TraceTable.parse(values["trace"], "trace"), Draw(fields["seed"], fields["run"])
-        missing = MissingParts(generate, self.folder, draw_rng(*draw))
-        trace = table.read(
-            self.folder, fields["system"].slot_duration, missing.draw, advise=not table.generated
+        if "trace" in values:
+            table, draw = TraceTable.parse(values["trace"], "trace"), Draw(fields["seed"], fields["run"])
+            return Recipe(**fields, **self._replayed(table, generate, draw, fields["system"].slot_duration))
+        deployment = generate.deployment(self.folder)
+        return Recipe(
+            **fields, recorded=None, statistics=TraceModel(generate, deployment), deployment=deployment
         )
-        if table.generated and table.untouched:
-            model = TraceModel(generate, generate.deployment(self.folder)).for_run(*(self.drawn_by or draw))
-            # The folder is believed only if that seed does draw this trace.
-            true = self.drawn_by is not None and _same(model.draw(draw_rng(*self.drawn_by)), trace)
-            return Recipe(
-                **fields,
-                recorded=trace,
-                statistics=model,
-                deployment=model.places.graph(),
-                drawn_by=self.drawn_by if true else None,
-            )
+
+    def _replayed(
+        self, table: TraceTable, generate: GenerateTable, draw: Draw, slot_duration: float
+    ) -> dict[str, Any]:
+        """The fields of a Recipe whose trace comes from files, in whole or in part."""
+        missing = MissingParts(generate, self.folder, draw_rng(*draw))
+        trace = table.read(self.folder, slot_duration, missing.draw, advise=not table.generated)
+        claim = self.drawn_by if table.untouched else None
+        if table.generated and table.untouched:  # a run folder, with the distribution beside its trace
+            model = TraceModel(generate, generate.deployment(self.folder)).for_run(*(claim or draw))
+            if claim and not _same(model.draw(draw_rng(*claim)), trace):
+                claim = None
+            return {
+                "recorded": trace,
+                "statistics": model,
+                "deployment": model.places.graph(),
+                "drawn_by": claim,
+            }
+
         if generate.has_ambient and trace.ambient is None and not table.generated:
-            missing.rng = draw_rng(*draw)
             ambient = missing.draw(trace.slots, trace.users, trace.user_names, trace.antennas).ambient
             trace = Trace(trace.arrivals, trace.downlink, trace.uplink, trace.user_names, ambient=ambient)
-        deployment = missing.deployment
-        if deployment is None and generate.model_fields_set and not table.generated:
-            warn(f"{self.origin}: the trace is replayed, so [generate] has no effect.")
-        if deployment is not None and generate.distance_max is not None:
-            deployment = random_places(
-                generate, topology.Places.of(deployment), Streams(draw_rng(*draw))
-            ).graph()
-        drawn_by = self.drawn_by if deployment is None else draw
-        return Recipe(**fields, recorded=trace, statistics=None, deployment=deployment, drawn_by=drawn_by)
+        if missing.deployment is None:
+            if generate.model_fields_set and not table.generated:
+                warn(f"{self.origin}: the trace is replayed, so [generate] has no effect.")
+            return {"recorded": trace, "statistics": None, "deployment": None, "drawn_by": claim}
+        places = random_places(generate, Places.of(missing.deployment), Streams(draw_rng(*draw)))
+        return {"recorded": trace, "statistics": None, "deployment": places.graph(), "drawn_by": draw}
 
 
 def load_scenario(
