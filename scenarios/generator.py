@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from scenarios.generate_table import GenerateTable
 from scenarios.processes import PLACEMENT, SHADOWING, Processes, State, Streams
@@ -80,6 +80,11 @@ class TraceModel:
         """The correlation of the scattered part of a channel between successive slots, from 0 to 1."""
         return self.table.fading_correlation
 
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The slots N, users K and antennas M of a trace."""
+        return self.table.slots, self.users, self.table.antennas
+
     def mean_arrivals(self) -> Floats:
         """The mean bits that arrive, [N,K]."""
         mean = np.tile(self.processes.mean_arrivals(), (self.table.slots, 1))
@@ -103,6 +108,11 @@ class TraceModel:
         streams = Streams(rng)
         model = self if self._links_are_fixed else self._with_links_from(streams)
         return model.observe(self.processes.run(streams))
+
+    def draw_slots(self, rng: np.random.Generator, slots: ArrayLike) -> Trace:
+        """Independent realisations of single slots, drawn with `rng`: row i is one of slot `slots[i]`."""
+        model = self if self._links_are_fixed else self._with_links_from(Streams(rng))
+        return model.observe(self.processes.steady(rng, np.asarray(slots, np.intp)))
 
     def for_run(self, seed: int, run: int) -> "TraceModel":
         """This distribution, given the placement and shadowing of that `run` of that `seed`."""

@@ -99,7 +99,7 @@ class Processes:
         on = np.ones(sizes.shape, bool)
         if table.arrival_process == "on-off":
             chances = np.column_stack([streams(_BURSTS, user).random(slots) for user in users])
-            on[0] = chances[0] < self._on / (self._on + self._off)
+            on[0] = self._starts_on(chances[0])
             for slot in range(1, slots):
                 on[slot] = self._is_on(on[slot - 1], chances[slot])
         clouds = np.zeros(slots)
@@ -108,22 +108,33 @@ class Processes:
         downlink, uplink = self._fading(streams, _DOWNLINK), self._fading(streams, _UPLINK)
         return State(np.arange(slots), sizes, on, downlink, uplink, clouds)
 
+    def steady(self, rng: np.random.Generator, slots: NDArray[np.intp]) -> State:
+        """For each of the `slots`, an independent draw that knows nothing of the past."""
+        shape = (len(slots), self._users)
+        sizes, on = self._sizes(rng, slice(None), shape), np.ones(shape, bool)
+        if self._table.arrival_process == "on-off":
+            on = self._starts_on(rng.random(shape))
+        downlink, uplink = _complex(rng.standard_normal((2, *shape, self._table.antennas, 2)))
+        return State(slots, sizes, on, downlink, uplink, rng.standard_normal(len(slots)))
+
     def step(self, rng: np.random.Generator, before: State) -> State:
         """For each row of `before`, an independent draw of the next slot."""
-        table, shape = self._table, before.sizes.shape
-        sizes = self._sizes(rng, slice(None), shape)
-        on = self._is_on(before.on, rng.random(shape)) if table.arrival_process == "on-off" else before.on
-        downlink, uplink = (
-            _remembered(last, _complex(rng.standard_normal((*last.shape, 2))), table.fading_correlation)
-            for last in (before.downlink, before.uplink)
+        table, fresh = self._table, self.steady(rng, before.slot + 1)
+        bursty = table.arrival_process == "on-off"
+        return fresh._replace(
+            on=self._is_on(before.on, rng.random(before.on.shape)) if bursty else fresh.on,
+            downlink=_remembered(before.downlink, fresh.downlink, table.fading_correlation),
+            uplink=_remembered(before.uplink, fresh.uplink, table.fading_correlation),
+            clouds=_remembered(before.clouds, fresh.clouds, table.cloud_correlation),
         )
-        clouds = _remembered(before.clouds, rng.standard_normal(shape[0]), table.cloud_correlation)
-        return State(before.slot + 1, sizes, on, downlink, uplink, clouds)
 
     def _sizes(self, rng: np.random.Generator, users: int | slice, shape: Any) -> Floats:
         if self._table.arrival_process == "poisson":
             return self._size[users] * rng.poisson(self._rate[users], shape)
         return rng.uniform(self._smallest[users], self._largest[users], shape)
+
+    def _starts_on(self, chances: Floats) -> NDArray[np.bool_]:
+        return chances < self._on / (self._on + self._off)
 
     def _is_on(self, was_on: NDArray[np.bool_], chances: Floats) -> NDArray[np.bool_]:
         return np.where(was_on, chances >= 1 / self._on, chances < 1 / self._off)

@@ -65,7 +65,7 @@ def read_scenario(folder: Path) -> Scenario:
 
 
 def _generate_table(model: TraceModel) -> dict[str, Any]:
-    keys = model.table.stored_keys() | {"users": model.users}
+    keys = model.table.stored_keys()
     if any(keys.get(key) is not None for key in PLACEMENT_KEYS if key != "distance"):
         del keys["distance"]
     if keys["positions"] is None:

@@ -41,9 +41,8 @@ def test_loading_a_scenario_again_is_like_loading_its_file(base, change, tmp_pat
     assert topology.Places.of(again.deployment) == topology.Places.of(expected.deployment)
     for key in ("system", "solver", "policy_parameters"):
         assert getattr(again, key) == getattr(expected, key)
-    if "distance" not in change:  # a run folder states its number of users
-        write_scenario(first, tmp_path)
-        assert same_trace(load(read_scenario(tmp_path), overrides=change), expected)
+    write_scenario(first, tmp_path)
+    assert same_trace(load(read_scenario(tmp_path), overrides=change), expected)
 
 
 def test_one_parameter_of_a_harvester_can_be_changed():

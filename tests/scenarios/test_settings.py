@@ -126,7 +126,10 @@ def test_a_harvester_table_is_stored_as_its_points(load, tmp_path):
     scenario = load('[system]\nharvester = {model = "table", file = "sheet.csv"}')
     harvester = scenario.system.harvester
     np.testing.assert_allclose(harvester(np.array([1e-5, 1e-4, 1e-3, 1]), 0), [0, 2e-5, 5e-4, 5e-4])
-    assert load("", overrides={"harvester.file": str(tmp_path / "sheet.csv")}).system.harvester == harvester
+    assert (
+        load("seed = 0", overrides={"harvester.file": str(tmp_path / "sheet.csv")}).system.harvester
+        == harvester
+    )
     write_scenario(scenario, tmp_path)
     (tmp_path / "sheet.csv").unlink()
     assert wptmec.load(tmp_path).system.harvester == harvester

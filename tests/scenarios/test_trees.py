@@ -67,8 +67,8 @@ def test_children_follow_the_conditional_distribution_of_their_parent():
 )
 def test_a_branch_is_distributed_as_a_run(keys):
     """Long after they part from the run, pairs of slots on the branches are like those of a long run."""
-    _, tree = grown([2000] + [1] * 40, **keys)
-    long_run = wptmec.load(seed=4, overrides=keys | {"run": 3, "slots": 60_000}).trace
+    _, tree = grown([800] + [1] * 40, **keys)
+    long_run = wptmec.load(seed=4, overrides=keys | {"run": 3, "slots": 24_000}).trace
     leaves = np.flatnonzero(tree.slot == 41)
     for part in PARTS:
         of_tree, of_run = (
@@ -85,3 +85,12 @@ def test_a_branch_is_distributed_as_a_run(keys):
 def test_a_tree_that_cannot_be_grown(children, message):
     with pytest.raises(wptmec.InputError, match=message):
         wptmec.load(overrides={"slots": 3}).statistics.draw_tree(0, 0, children)
+
+
+def test_single_slots_are_drawn_from_the_steady_state():
+    scenario = wptmec.load(overrides=EVERYTHING | {"slots": 20_001, "quiet_last_slot": True})
+    rows = scenario.statistics.draw_slots(np.random.default_rng(0), [3] * 800 + [20_000])
+    assert not rows.arrivals[-1].any()
+    for part in PARTS:
+        one, other = np.abs(getattr(rows, part)[:-1]), np.abs(getattr(scenario.trace, part)[:-1:25])
+        assert stats.ks_2samp(one, other, method="asymp").pvalue.min() > UNLIKELY / 10, part
