@@ -1,23 +1,22 @@
-"""How the planner is compiled, and where the machine code is kept."""
+"""How the planner is compiled.
+
+With `NUMBA_DISABLE_JIT=1` the decorators leave plain Python functions, for debugging.
+"""
 
 import gc
-import hashlib
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import types
-from numba.core import event
+from numba.core import config, event
 from numba.extending import intrinsic
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from policies.planner.code_cache import keep_on_disk
 
-# Numba's cache notices a change to a function's own file, but not to those of the functions it calls.
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
-_COMPILED = [source for source in _SOURCES if b"planner.compiled import" in source or b"NamedTuple" in source]
-_VERSION = hashlib.sha256(b"".join(_COMPILED)).hexdigest()[:10]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _jit(function: Function, **options: Any) -> Function:
@@ -28,12 +27,10 @@ def _jit(function: Function, **options: Any) -> Function:
 
 
 def entry(function: Function) -> Function:
-    """Compiled, callable from Python, and cached on disk."""
-    function.__qualname__ += f"_{_VERSION}"
-    try:
-        return _jit(function, cache=True, _nrt=True)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return _jit(function, _nrt=True)
+    """Compiled, callable from Python, and cached on disk. Other threads may run while it does."""
+    if config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # as silent about infinities as the machine code
+    return keep_on_disk(_jit(function, nogil=True, _nrt=True))
 
 
 def part(function: Function) -> Function:
@@ -56,8 +53,7 @@ def instruction(function: Callable[..., Any]) -> Any:
     return intrinsic(function)
 
 
-@instruction
-def keep_small(typing: Any) -> Any:
+def _keep_small(typing: Any) -> Any:
     """Marks a function that takes little of a solve, so that no time goes on unrolling and inlining it."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -67,8 +63,11 @@ def keep_small(typing: Any) -> Any:
     return types.void(), emit
 
 
+keep_small: Any = (lambda: None) if config.DISABLE_JIT else instruction(_keep_small)
+
+
 class _Compiling(event.Listener):
-    """Explains the pause, once, and spares it the garbage collector's searches through Numba's objects."""
+    """Explains the pause, once, and shortens it by turning off the garbage collector."""
 
     said = False
     depth = 0

@@ -1,6 +1,11 @@
+import errno
 import gc
+import os
+import runpy
 import subprocess
 import sys
+import threading
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -8,8 +13,8 @@ import pytest
 from numba.core import caching
 
 import wptmec
-from policies.planner import compiled
-from policies.planner.newton import dense, lanes
+from policies.planner import code_cache, compiled
+from simulator.errors import MachineError
 from tests.policies.support import small
 
 
@@ -90,27 +95,143 @@ def test_compiled_arithmetic_rounds_as_written_whoever_calls_it_first(monkeypatc
         assert np.array(careless(left, right)).tobytes() == np.array(sums(left, right)).tobytes()
 
 
-def test_lanes_are_summed_in_one_order():
-    total = numba.njit(lambda row: lanes.total(lanes.load(row, 0)))
-    for row in np.random.default_rng(0).standard_normal((50, 8)):
-        halves = row[:4] + row[4:]
-        assert total(row) == (halves[0] + halves[2]) + (halves[1] + halves[3])
+TINY = """
+from policies.planner.compiled import entry, keep_small, kernel
+
+@kernel
+def twice(value):
+    keep_small()
+    return 2 * value
+
+@entry
+def double(value):
+    return twice(value)
+"""
 
 
-def test_dense_elimination_agrees_with_numpy_at_every_width():
-    @numba.njit
-    def solve(matrix, vector):
-        size = len(vector)
-        rows, pivots = np.zeros((size, lanes.padded(size))), np.zeros(size)
-        for r in range(size):
-            for s in range(r, size):
-                rows[r, s] = matrix[r, s]
-        dense.factorise(rows, pivots, size, np.zeros(size))
-        dense.solve(rows, pivots, vector)
+@pytest.fixture
+def tiny(tmp_path, monkeypatch):
+    """Loads a compiled function as a new process would. It returns how often that had to compile."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    (tmp_path / "tiny.py").write_text(TINY)
 
-    rng = np.random.default_rng(0)
-    for size in range(1, 35):
-        root, vector = rng.standard_normal((size, 2 * size)), rng.standard_normal(size)
-        expected = np.linalg.solve(root @ root.T, vector)
-        solve(root @ root.T, vector)
-        np.testing.assert_allclose(vector, expected, rtol=1e-9)
+    def compilations():
+        double = runpy.run_path(tmp_path / "tiny.py")["double"]
+        assert double(21) == 42
+        return double.stats.cache_misses.total()
+
+    return compilations
+
+
+def flip_a_bit(data, share):
+    place = int(share * len(data))
+    return data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :]
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "truncated": lambda data: data[: len(data) // 2],
+    "zeroed": lambda data: bytes(len(data)),
+    "bit in the checksum": lambda data: flip_a_bit(data, 0),
+    "bit in the machine code": lambda data: flip_a_bit(data, 0.05),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_is_healed(tiny, tmp_path, damage):
+    assert (tiny(), tiny()) == (1, 0)
+    for path in (tmp_path / "__pycache__").glob("*.nb?"):
+        path.write_bytes(DAMAGE[damage](path.read_bytes()))
+    assert (tiny(), tiny()) == (1, 0)
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time_and_is_reported(tiny, tmp_path, capsys):
+    tiny()
+    for path in (tmp_path / "__pycache__").iterdir():  # the lock too; permissions would not stop root
+        path.unlink()
+        path.mkdir()
+    code_cache._say_once.cache_clear()
+    assert (tiny(), tiny()) == (1, 1)
+    assert capsys.readouterr().err.count("NUMBA_CACHE_DIR") == 1
+
+
+def test_a_full_disk_leaves_no_partial_file(tiny, tmp_path, monkeypatch):
+    def write_half(path, data):
+        path.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", write_half)
+    assert tiny() == 1
+    assert {path.suffix for path in (tmp_path / "__pycache__").iterdir()} <= {".lock"}
+
+
+@pytest.mark.parametrize("fault", [MemoryError(), OSError(errno.EIO, "Input/output error")], ids=repr)
+def test_a_fault_that_stops_the_compiler_is_the_machines(tiny, monkeypatch, fault):
+    def fail(*arguments, **options):
+        raise fault
+
+    monkeypatch.setattr(numba.core.compiler, "compile_extra", fail)
+    with pytest.raises(MachineError, match="could not be compiled"):
+        tiny()
+
+
+def test_files_of_other_versions_are_removed_and_no_others(tiny, tmp_path, monkeypatch):
+    folder = tmp_path / "__pycache__"
+    folder.mkdir()
+    others = {"tiny.cpython-311.pyc", "mine.function-3.py311.nbi"}
+    for name in (*others, "gone.solve_0123456789-7.py311.nbi", "gone.solve_0123456789-7.py311.1.nbc"):
+        (folder / name).touch()
+    for version in ("a" * 10, "b" * 10):
+        monkeypatch.setattr(code_cache, "_VERSION", version)
+        assert tiny() == 1
+    (kept,) = {path.name for path in folder.iterdir() if path.suffix != ".lock"} - others
+    assert "b" * 10 in kept and all((folder / name).exists() for name in others)
+
+
+def start_python(tmp_path, root, script, **variables):
+    paths = os.pathsep.join([str(tmp_path), str(root)])
+    environment = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": ""} | variables
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-c", script], env=environment, text=True, **pipes)
+
+
+def test_processes_that_start_together_compile_once(tiny, tmp_path, root):
+    script = (
+        "from tiny import double as f; print(flush=True); input(); f(1); print(f.stats.cache_misses.total())"
+    )
+    processes = [start_python(tmp_path, root, script) for _ in range(2)]
+    for process in processes:
+        process.stdout.readline()
+    for process in processes:
+        print(file=process.stdin, flush=True)
+    assert sorted(int(process.communicate()[0]) for process in processes) == [0, 1]
+
+
+def test_the_decorators_leave_plain_python_for_debugging(tiny, tmp_path, root):
+    script = "from tiny import double; print(double(21), type(double).__name__)"
+    process = start_python(tmp_path, root, script, NUMBA_DISABLE_JIT="1")
+    assert process.communicate()[0].split() == ["42", "function"]
+
+
+def test_other_threads_run_during_compiled_code(monkeypatch):
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+
+    @compiled.entry
+    def wait_for_answer(flags, turns):
+        flags[0] = 1
+        while turns and np.random.random() >= flags[1]:  # the call makes each turn read the flag anew
+            turns -= 1
+        return turns > 0
+
+    def answer():
+        while not (flags[0] or finished.is_set()):
+            pass
+        flags[1] = 1
+
+    flags, finished = np.zeros(2), threading.Event()
+    thread = threading.Thread(target=answer)
+    thread.start()
+    answered = wait_for_answer(flags, 2_000_000_000)
+    finished.set()
+    thread.join()
+    assert answered
