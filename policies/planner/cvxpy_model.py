@@ -1,8 +1,8 @@
 """The problem in CVXPY, for Clarabel: the cross-check. It shares no code with the Newton solver.
 
 In SI units Clarabel finds no answer. Three choices bring it to a gap near 1e-8 on the paper's setting:
-- Energy is counted in a user's share of a slot's bill, and cubes and exponentials are formed in those
-  units, so that the cones' own variables stay near one too.
+- Every variable and row has a unit that keeps it near one (see `cvxpy_units`). Cubes and exponentials are
+  formed in those units, so that the cones' own variables stay near one too.
 - Q is read from a free real symmetric matrix of twice the size. The usual embedding repeats each entry,
   which leaves the multipliers undetermined and costs two digits.
 - The paper's cumulative constraints are written as one balance a slot: the same problem, but sparse.
@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from policies.planner.admissible import admissible
-from policies.planner.problem import Problem
+from policies.planner.cvxpy_units import Units, estimated_units, units_for
+from policies.planner.problem import Problem, path_sums
 from policies.planner.solution import Candidate, Prices
 from simulator.arrays import Floats
 from simulator.errors import InputError, SolverError
@@ -33,100 +34,137 @@ MAX_NONZEROS = 2e7  # in Clarabel's own matrix, which takes some 200 bytes for e
 _CAREFUL = {"max_step_fraction": 0.8, "tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 
 
-def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterator[Candidate]:
-    """With Clarabel's own settings, and then with careful ones."""
+def candidates(problem: Problem, _guess: object = None) -> Iterator[Candidate]:
+    """With Clarabel's own settings, then with careful ones, and then in the units of the last answer."""
     slots, users, antennas = problem.downlink.shape
-    if slots * (users * (2 * antennas**2 + 20) + 2 * antennas**4) > MAX_NONZEROS:
+    pieces = problem.piece_width.shape[2]
+    if slots * (users * (2 * antennas**2 + 4 * pieces + 20) + 2 * antennas**4) > MAX_NONZEROS:
         raise InputError(
             f"{slots:,} slots, {users:,} users and {antennas} beams are too many for the cvxpy solver. "
             "Use the default one."
         )
-    model = Model(problem, guess)
-    failures = []
-    for settings in ({}, _CAREFUL):
-        if failure := model.solve(settings):
-            failures.append(failure)
-        else:
-            yield model.candidate()
-    if len(failures) == 2:
+    units, failures = estimated_units(problem), []
+    for _ in range(2):
+        model = Model(problem, units)
+        units = estimated_units(problem, surplus=1e3)
+        for settings in ({}, _CAREFUL):
+            if failure := model.solve(settings):
+                failures.append(failure)
+            else:
+                units = model.units_of_answer()
+                yield model.candidate()
+    if len(failures) == 4:
         raise SolverError(f"The cvxpy solver has no answer: {failures[0]} Try the default solver.")
 
 
 class Model:
-    """Arrays over slots and users are flattened, slot by slot."""
+    """Each `_add` method states one part of `Problem`. Amounts are in SI units, flattened slot by slot."""
 
-    def __init__(self, problem: Problem, guess: tuple[Floats, Floats, Floats]) -> None:
-        self.problem = p = problem
-        self.slots, self.users = p.arrivals.shape
+    def __init__(self, problem: Problem, units: Units) -> None:
+        self.problem, self.units = problem, units
+        self.slots, self.users = self.shape = problem.arrivals.shape
+        self.last = np.bincount(problem.parent[1:], minlength=self.slots) == 0
+        self.arrived = path_sums(problem.arrivals, problem.parent)
+        children = np.arange(1, self.slots)
+        self.from_parent = _matrix(np.ones(len(children)), children, problem.parent[1:], (self.slots,) * 2)
         self.constraints: list[Any] = []
-        self._choose_units(*guess)
-        spent, done, sent = self._add_users()
-        harvest, transmitted = self._add_beams()
+        self.objective: Any = cp.Constant(0.0)
+        self.priced_rows: dict[str, tuple[Any, Floats]] = {}
 
-        charge = np.zeros(p.arrivals.shape)
-        charge[0] = p.charge
-        stored = self._store(self.users, p.capacity / self.user_joules)
-        self.energy_rows = spent + stored <= harvest + ((charge - p.demand) / self.user_joules).ravel()
-        self.task_rows = cp.Constant((p.arrivals / self.bits).ravel()) == done + self._store(self.users)
-        self.constraints += [self.energy_rows, self.task_rows]
-        objective = cp.sum(transmitted)
+        spent = self._add_cpus() + self._add_radios()
+        self._add_queues()
+        self._add_server()
+        self._add_server_deadline()
+        received = self._add_beams()
+        self._add_power_limit(self._add_time_sharing())
+        self._add_batteries(self._add_harvesters(received) - spent)
+        self.program: Any = cp.Problem(cp.Minimize(self.objective), self.constraints)
 
-        self.server: Any = None
-        self.server_rows = self.power_rows = None
-        if p.server_backlog or self.offload.variable is not None:
-            self.server = cp.Variable(self.slots, nonneg=True)
-            self._limit(self.server, np.full(self.slots, p.max_server / self.server_bits))
-            self.server_rows = sent - self.server - self._store(1) == 0
-            self.constraints.append(self.server_rows)
-            if p.server_cost:
-                unit = np.cbrt(p.server_cost / self.joules) * self.server_bits
-                objective = objective + cp.sum(cp.power(unit * self.server, 3))
-        if p.max_power < np.inf:
-            self.power_rows = transmitted <= p.max_power * p.slot_duration / self.joules
-            self.constraints.append(self.power_rows)
-        self.program: Any = cp.Problem(cp.Minimize(objective), self.constraints)
+    def _add_cpus(self) -> Any:
+        """Returns the joules κL³."""
+        p, joules = self.problem, self.units.user_joules
+        limit = np.where(p.max_local < self.arrived, p.max_local, np.inf) * np.ones(self.shape)
+        limit[self.arrived == 0] = 0
+        self.local = self._variables(limit, np.cbrt(joules / p.local_cost))
+        return self.local.cubes(joules)
 
-    def _choose_units(self, local: Floats, offload: Floats, server: Floats) -> None:
+    def _add_radios(self) -> Any:
+        """Returns the joules s·w·(e^{ρR/s} − 1) + s·circuit_energy, with R ≤ s·max_offload."""
+        p, joules = self.problem, self.units.user_joules
+        # Where the first bit sent costs more than any local bit could, the radio stays off.
+        costliest_local = np.where(p.max_local < np.inf, np.inf, 3 * p.local_cost * self.arrived**2)
+        live = (p.max_offload > 0) & (self.arrived > 0) & (p.noise_energy * p.exponent < costliest_local)
+        self.offload = self._variables(np.where(live, np.inf, 0), np.minimum(self.units.bits, 1 / p.exponent))
+        chosen = live & (p.tdma | (p.circuit_energy > 0))
+        self.share = self._variables(np.where(chosen, np.inf if p.tdma else 1, 0), 1.0)
+        self.whole_slot = (live & ~chosen).astype(float)
+        self.sent = self._per_slot(self.offload.amount)
+        if not live.any():
+            return np.zeros(live.size)
+        self._pay(self.sent, p.sending_cost)
+
+        share = (self.share.amount + self.whole_slot.ravel())[live.ravel()]
+        nats = _times(p.exponent * live, self.offload.amount)[live.ravel()]
+        most_nats = (p.exponent * p.max_offload)[live]
+        if (limited := most_nats < np.inf).any():
+            self.constraints.append(nats[limited] <= _times(most_nats[limited], share[limited]))
+        # A small w goes inside the exponential, so that the cone's variable is the energy itself.
+        noise = np.where(live, p.noise_energy, 0.0)
+        growth = _Variables(live, np.maximum(noise, joules))
+        inside = np.log(noise[live] / growth.unit[live])
+        self.constraints.append(cp.ExpCone(nats + _times(inside, share), share, growth.variable))
+        return growth.amount + _times(p.circuit_energy - noise, self.share.amount + self.whole_slot.ravel())
+
+    def _add_queues(self) -> None:
+        """What arrives or waited is computed, sent, dropped, or waits again within `max_backlog`."""
+        p, bits = self.problem, self.units.bits
+        may_bind = (p.max_backlog < self.arrived) | (self.arrived == 0)
+        waiting = self._variables(np.where(may_bind, np.minimum(p.max_backlog, self.arrived), np.inf), bits)
+        self._pay(waiting.amount, p.backlog_cost)
+        leaving = self.local.amount + self.offload.amount + self._add_dropping()
+        balance = p.arrivals.ravel() + self._carried(waiting.amount) - leaving - waiting.amount
+        self._require("task", balance, bits * np.ones(self.shape), equal=True)
+
+    def _add_dropping(self) -> Any:
+        """Returns the bits dropped."""
         p = self.problem
-        with np.errstate(all="ignore"):
-            need = p.spent(local, offload).sum(axis=0)
-            gain = p.efficiency * (np.abs(p.downlink) ** 2).sum(axis=2).mean(axis=0)
-            bill = (need[gain > 0] / gain[gain > 0]).sum() + p.server_cost * (server**3).sum()
-        if not bill < 1e300:
-            raise SolverError("This needs more energy than a float holds. Give more bandwidth or fewer bits.")
-        self.joules = bill / p.arrivals.size or 1.0
-        self.user_joules = np.maximum(gain * self.joules, p.charge / self.slots) + (gain + p.charge == 0)
-        self.bits = p.arrivals.mean(axis=0) + ~p.arrivals.any(axis=0)
-        self.server_bits = max(server.mean(), 0.01 * self.bits.sum())
+        allowed = (p.penalty < np.inf) & (p.max_backlog < self.arrived)
+        with np.errstate(divide="ignore"):
+            unit = np.minimum(self.units.bits, 100 * self.units.joules / p.penalty)
+        dropped = self._variables(np.where(allowed, np.inf, 0), np.where(p.penalty < np.inf, unit, 1.0))
+        self._pay(dropped.amount, np.where(allowed, p.penalty, 0.0))
+        return dropped.amount
 
-    def _add_users(self) -> tuple[Any, Any, Any]:
-        """The joules spent and the bits done by each user in each slot, and the bits sent to the server."""
-        p, ones = self.problem, np.ones((self.slots, self.users))
-        # Where a first offloaded bit costs more than the dearest local one could, the radio stays off.
-        dearest = np.where(p.max_local < np.inf, np.inf, 3 * p.local_cost * p.arrivals.cumsum(axis=0) ** 2)
-        max_offload = np.where(p.noise_energy * p.exponent < dearest, p.max_offload, 0.0)
-        self.local = local = _Bits(p.max_local > 0, ones * np.cbrt(self.user_joules / p.local_cost))
-        self.offload = offload = _Bits(max_offload > 0, ones * np.minimum(self.bits, 1 / p.exponent))
+    def _add_server(self) -> None:
+        """The server works on what was sent in earlier slots, and has nothing left after a last slot."""
+        p, bits = self.problem, self.units.server_bits
+        sends = self.from_parent @ self.offload.live.any(axis=1)
+        fed = (path_sums(sends, p.parent) > 0) | (p.server_backlog > 0)
+        self.server = self._variables(np.where(fed, p.max_server, 0), bits)
+        may_wait = fed & ~self.last & (p.server_deadline > 1)
+        self.server_queue = self._variables(np.where(may_wait, np.inf, 0), bits)
+        if p.server_cost:
+            self._pay(self.server.cubes(self.units.joules, np.cbrt(p.server_cost / self.units.joules) * bits))
+        incoming = self._carried(self.sent + self.server_queue.amount) + self._at_start(p.server_backlog)
+        balance = incoming - self.server.amount - self.server_queue.amount
+        self._require("server", balance, np.full(self.slots, bits), equal=True)
 
-        spent = done = np.zeros(ones.size)
-        sent = np.r_[p.server_backlog, np.zeros(self.slots - 1)] / self.server_bits
-        if local.variable is not None:
-            self._limit(local.variable, (p.max_local / local.unit)[local.live])
-            spent = spent + local.spread(ones) @ cp.power(local.variable, 3)
-            done = done + local.spread(local.unit / self.bits) @ local.variable
-        if offload.variable is not None:
-            self._limit(offload.variable, (max_offload / offload.unit)[offload.live])
-            weight = np.where(offload.live, p.noise_energy / self.user_joules, 0.0)
-            growth = cp.multiply((p.exponent * offload.unit)[offload.live], offload.variable)
-            sending = cp.exp(growth + np.log(np.minimum(weight, 1.0)[offload.live]))
-            spent = spent + offload.spread(np.maximum(weight, 1.0)) @ sending - weight.ravel()
-            done = done + offload.spread(offload.unit / self.bits) @ offload.variable
-            next_slot = sparse.kron(sparse.eye(self.slots, k=-1), np.ones((1, self.users)), format="csr")
-            sent = sent + next_slot @ offload.spread(offload.unit / self.server_bits) @ offload.variable
-        return spent, done, sent
+    def _add_server_deadline(self) -> None:
+        """Only the bits of the last D0 − 1 slots may still wait, and those of the start that are not due."""
+        p = self.problem
+        if p.server_deadline == np.inf or self.server_queue.variable is None:
+            return
+        depth = path_sums(np.ones(self.slots, int), p.parent) - 1
+        not_due = np.append(np.maximum(p.server_backlog - p.server_due, 0.0), 0.0)
+        recent = earlier = self.from_parent
+        for _ in range(min(int(p.server_deadline) - 2, depth.max())):
+            earlier = earlier @ self.from_parent
+            recent = recent + earlier
+        excess = self.server_queue.amount - recent @ self.sent - not_due[np.minimum(depth, len(not_due) - 1)]
+        self.constraints.append(excess[self.server_queue.live] / self.units.server_bits <= 0)
 
-    def _add_beams(self) -> tuple[Any, Any]:
-        """The joules that each user harvests in each slot, and those that the AP sends."""
+    def _add_beams(self) -> Any:
+        """Returns the joules τ·hᴴQh that reach each user."""
         p, size = self.problem, self.problem.downlink.shape[2]
         real_basis, self.basis = _bases(size)
         self.beams: Any = cp.Variable(self.slots * len(self.basis))
@@ -134,24 +172,85 @@ class Model:
         matrices = sparse.kron(sparse.eye(self.slots), per_slot, format="csr") @ self.beams
         self.constraints.append(cp.PSD(cp.reshape(matrices, (self.slots, 2 * size, 2 * size), order="C")))
 
+        traces = np.tile(self.basis.trace(axis1=1, axis2=2).real, (self.slots, 1, 1))
+        self.transmitted = _block_diagonal(traces * self.units.beam_joules) @ self.beams
+        self._pay(self.transmitted)
         outer = p.downlink.conj()[..., :, None] * p.downlink[..., None, :]
         gains = np.tensordot(outer, self.basis, ((2, 3), (1, 2))).real
-        gains *= (p.efficiency * self.joules / self.user_joules)[:, None]
-        traces = np.tile(self.basis.trace(axis1=1, axis2=2).real, (self.slots, 1, 1))
-        return _block_diagonal(gains) @ self.beams, _block_diagonal(traces) @ self.beams
+        return _block_diagonal(gains * self.units.beam_joules) @ self.beams
 
-    def _store(self, width: int, capacity: Floats | float = np.inf) -> Any:
-        """What a battery or a queue gains in each slot. It starts and ends empty."""
-        size = self.slots * width
-        if self.slots == 1:
-            return np.zeros(size)
-        level = cp.Variable(size - width, nonneg=True)
-        self._limit(level, np.resize(capacity, size - width))
-        return (sparse.eye(size, size - width) - sparse.eye(size, size - width, k=-width)).tocsr() @ level
+    def _add_time_sharing(self) -> Any:
+        """Σ s ≤ 1. Returns the share of each slot that is left for charging."""
+        sending = self._per_slot(self.share.amount)
+        if self.problem.half_duplex:
+            return 1 - sending
+        if self.problem.tdma and self.share.variable is not None:
+            self.constraints.append(sending <= 1)
+        return 1.0
 
-    def _limit(self, variable: Any, top: Floats) -> None:
+    def _add_power_limit(self, charging_share: Any) -> None:
+        """tr Q ≤ max_power, for the share of the slot in which the access point charges."""
+        most = self.problem.max_power * self.problem.slot_duration
+        if most < np.inf:
+            self._require("power", self.transmitted - most * charging_share, np.full(self.slots, most))
+
+    def _add_harvesters(self, received: Any) -> Any:
+        """Returns the joules harvested. As the slopes do not rise, the pieces fill in order unforced."""
+        p = self.problem
+        if not p.piece_width.shape[2]:
+            return _times(p.efficiency * np.ones(self.shape), received)
+        unit = self.units.received_joules * np.ones(self.shape)
+        used, harvested = p.slot_duration * p.min_received.ravel(), np.zeros(unit.size)
+        for width, slope in zip(
+            np.moveaxis(p.piece_width, 2, 0), np.moveaxis(p.piece_slope, 2, 0), strict=True
+        ):
+            joules = p.slot_duration * np.where(slope > 0, width, 0.0)
+            piece = self._variables(joules, np.minimum(unit, joules))
+            used, harvested = used + piece.amount, harvested + _times(slope, piece.amount)
+        self._require("received", used - received, unit)
+        return harvested
+
+    def _add_batteries(self, surplus: Any) -> None:
+        """A battery keeps at most its capacity, which then leaks. After a last slot it meets the target."""
+        p, ones = self.problem, np.ones(self.shape)
+        wanted = self.last[:, None] * (p.charge_value > 0) * p.charge_target
+        kept = self._variables(np.where(self.last[:, None], wanted, p.capacity), self.units.user_joules)
+        self._pay(wanted.ravel() - kept.amount, (wanted > 0) * p.charge_value)
+        carried = _times(p.retention * ones, self._carried(kept.amount)) + self._at_start(p.charge)
+        balance = kept.amount + (p.demand - p.ambient).ravel() - carried - surplus
+        self._require("energy", balance, self.units.user_joules * ones)
+
+    def _variables(self, limit: Floats, unit: Any) -> "_Variables":
+        """Amounts between zero and `limit`."""
+        amounts = _Variables(limit > 0, unit)
+        top = limit[amounts.live] / amounts.unit[amounts.live]
         if (limited := top < np.inf).any():
-            self.constraints.append(variable[limited] <= top[limited])
+            scale = np.maximum(top[limited], 1.0)
+            self.constraints.append(_times(1 / scale, amounts.variable[limited]) <= top[limited] / scale)
+        return amounts
+
+    def _require(self, price: str, excess: Any, unit: Floats, *, equal: bool = False) -> None:
+        """Adds the rows `excess` ≤ 0 or = 0, whose multipliers are that field of `Prices`."""
+        scaled = _times(1 / unit, excess)
+        rows = scaled == 0 if equal else scaled <= 0
+        self.constraints.append(rows)
+        self.priced_rows[price] = rows, unit
+
+    def _pay(self, amounts: Any, price: Any = 1.0) -> None:
+        """Adds the expected cost of amounts [N] or [N,K] to the objective."""
+        weights = np.repeat(self.problem.probability, amounts.size // self.slots) * np.ravel(price)
+        if weights.any():
+            self.objective = self.objective + (weights / self.units.joules) @ amounts
+
+    def _carried(self, amounts: Any) -> Any:
+        """Each slot's parent's amounts; zero for the first slot."""
+        return sparse.kron(self.from_parent, sparse.eye(amounts.size // self.slots), format="csr") @ amounts
+
+    def _per_slot(self, amounts: Any) -> Any:
+        return sparse.kron(sparse.eye(self.slots), np.ones((1, self.users)), format="csr") @ amounts
+
+    def _at_start(self, amounts: Any) -> Floats:
+        return np.r_[amounts, np.zeros((self.slots - 1) * np.size(amounts))]
 
     def solve(self, settings: dict[str, float]) -> str:
         """An empty text, or what went wrong."""
@@ -170,47 +269,66 @@ class Model:
                 return "Clarabel stopped with a numerical error."
         return "" if self.beams.value is not None else f"Clarabel reports '{self.program.status}'."
 
+    @property
+    def cost(self) -> float:
+        """Clarabel's own optimal value, in joules."""
+        return float(self.program.value * self.units.joules)
+
+    def units_of_answer(self) -> Units:
+        transmitted = self.problem.probability @ self.transmitted.value
+        floor = 1e-9 * self.units.joules
+        return units_for(self.problem, max(self.cost, floor), max(transmitted, floor), self.server.value())
+
     def candidate(self) -> Candidate:
         p = self.problem
         values, vectors = np.linalg.eigh(
             np.tensordot(self.beams.value.reshape(self.slots, -1), self.basis, 1)
         )
-        watts = np.maximum(values, 0) * (self.joules / p.slot_duration)
+        watts = np.maximum(values, 0) * (self.units.beam_joules / p.slot_duration)
         covariance = (vectors * watts[:, None]) @ vectors.conj().transpose(0, 2, 1)
-        server = np.zeros(self.slots) if self.server is None else self.server.value * self.server_bits
+        airtime = self.share.value() + self.whole_slot if p.tdma or p.circuit_energy.any() else None
+        plan = Plan(self.local.value(), self.offload.value(), self.server.value(), covariance, airtime)
 
-        def dual(rows: Any) -> Floats:
-            return np.zeros(self.slots) if rows is None else np.ravel(rows.dual_value)
-
-        prices = Prices(
-            dual(self.energy_rows).reshape(p.arrivals.shape) * (self.joules / self.user_joules),
-            dual(self.task_rows).reshape(p.arrivals.shape) * (self.joules / self.bits),
-            dual(self.server_rows) * (self.joules / self.server_bits),
-            dual(self.power_rows),
-        )
+        prices = {"power": np.zeros(self.slots)}
+        for name, (rows, unit) in self.priced_rows.items():
+            expected = np.maximum(np.reshape(rows.dual_value, unit.shape), 0.0) * self.units.joules / unit
+            prices[name] = np.ascontiguousarray((expected.T / p.probability).T)
         remark = "" if self.program.status == cp.OPTIMAL else f"Clarabel reports '{self.program.status}'."
-        plan = Plan(self.local.value(), self.offload.value(), server, covariance)
-        return Candidate(plan, admissible(p, prices), self.program.solver_stats.num_iters, remark)
+        return Candidate(plan, admissible(p, Prices(**prices)), self.program.solver_stats.num_iters, remark)
 
 
-class _Bits:
-    """Bits [N,K] in their own units, with a variable only where they may be above zero."""
+class _Variables:
+    """Amounts [N] or [N,K] of at least zero, with a variable, in its own unit, only where they are live."""
 
-    def __init__(self, live: np.ndarray, unit: Floats) -> None:
-        self.live, self.unit = live, unit
+    def __init__(self, live: np.ndarray, unit: Any) -> None:
+        self.live, self.unit = live, np.broadcast_to(unit, live.shape)
         self.variable: Any = cp.Variable(int(live.sum()), nonneg=True) if live.any() else None
+        self.amount: Any = self._spread(self.unit) @ self.variable if live.any() else np.zeros(live.size)
 
-    def spread(self, weights: Floats) -> Any:
-        """The matrix that takes the variable, weighted, to all N·K places."""
-        places = np.flatnonzero(self.live)
-        entries = weights[self.live], (places, np.arange(len(places)))
-        return sparse.csr_matrix(entries, shape=(self.live.size, len(places)))
+    def cubes(self, weight: Any, factor: float = 1.0) -> Any:
+        """Returns weight · (factor · variable)³."""
+        if self.variable is None:
+            return np.zeros(self.live.size)
+        return self._spread(weight) @ cp.power(factor * self.variable, 3)
 
     def value(self) -> Floats:
-        bits = np.zeros(self.live.shape)
+        amounts = np.zeros(self.live.shape)
         if self.variable is not None:
-            bits[self.live] = self.variable.value * self.unit[self.live]
-        return bits
+            amounts[self.live] = self.variable.value * self.unit[self.live]
+        return amounts
+
+    def _spread(self, weight: Any) -> Any:
+        """The matrix that takes the variable, weighted, to all places."""
+        places, weights = np.flatnonzero(self.live), np.broadcast_to(weight, self.live.shape)[self.live]
+        return _matrix(weights, places, np.arange(len(places)), (self.live.size, len(places)))
+
+
+def _times(factors: Floats, amounts: Any) -> Any:
+    return cp.multiply(factors.ravel(), amounts)
+
+
+def _matrix(entries: Floats, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, ...]) -> Any:
+    return sparse.csr_matrix((entries, (rows, columns)), shape=shape)
 
 
 def _bases(size: int) -> tuple[Floats, np.ndarray]:

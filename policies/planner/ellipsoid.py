@@ -10,7 +10,6 @@ import numpy as np
 
 from policies.planner.admissible import admissible
 from policies.planner.compiled import entry, kernel
-from policies.planner.newton.dense import dot
 from policies.planner.problem import Problem
 from policies.planner.repair import mend_bits
 from policies.planner.solution import Candidate, Prices
@@ -25,6 +24,7 @@ _ACCURACY = 1e-13  # of the dual value; the bits, read from the prices, get half
 
 
 def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterator[Candidate]:
+    _refuse_other_models(problem)
     slots, users = problem.arrivals.shape
     count = slots * (2 * users + 1)
     if count > MAX_PRICES:
@@ -32,15 +32,43 @@ def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterat
             f"{slots:,} slots and {users:,} users have {count:,} prices, and the ellipsoid method "
             f"cannot finish more than {MAX_PRICES}. Use the default solver."
         )
-    caps = np.r_[problem.max_local.ravel(), problem.max_offload.ravel(), problem.max_server]
-    if min(problem.max_power, problem.capacity.min()) < np.inf or ((caps > 0) & (caps < np.inf)).any():
-        raise InputError("The paper's ellipsoid method knows no hardware limits. Use the default solver.")
     best, local, offload, iterations = _maximise(problem, _price_ceilings(problem, guess))
     energy, task, server = best[:, :users], best[:, users:-1], best[:, -1]
     prices = admissible(problem, Prices(energy, task, server, np.zeros(slots)))
     for plan in _plans(problem, local, offload):
         yield Candidate(plan, prices, iterations)
         iterations = 0
+
+
+def _refuse_other_models(p: Problem) -> None:
+    def limits(values: Floats | float) -> bool:
+        return bool(np.any((values > 0) & (values < np.inf)))  # a limit of 0 only masks a variable
+
+    features = {
+        "user_deadline": p.max_backlog[:-1].min(initial=np.inf) < np.inf and p.is_chain,
+        "server_deadline": p.server_deadline < np.inf,
+        "drop_penalty": p.penalty.min() < np.inf,
+        "battery_leak_rate": p.retention.min() < 1,
+        "radio_circuit_power": p.circuit_energy.any(),
+        'multiple_access = "tdma"': p.tdma,
+        "half_duplex": p.half_duplex,
+        "harvester": p.piece_width.size,
+        "ambient": p.ambient.any(),
+        "battery_capacity": p.capacity.min() < np.inf,
+        "max_transmit_power": p.max_power < np.inf,
+        "user_max_frequency": limits(p.max_local),
+        "server_max_frequency": limits(p.max_server),
+        "user_max_power": limits(p.max_offload),
+        "a tree of futures": not p.is_chain,
+        "an online policy's own objective": any(
+            map(np.any, (p.sending_cost, p.backlog_cost, p.charge_value, p.max_backlog[-1]))
+        ),
+    }
+    if used := [name for name, is_used in features.items() if is_used]:
+        raise InputError(
+            "The ellipsoid method solves only the paper's model, which has no hardware limits or further "
+            f"features. It cannot plan with {', '.join(used)}. Use the default solver."
+        )
 
 
 def _price_ceilings(p: Problem, guess: tuple[Floats, Floats, Floats]) -> Floats:
@@ -50,11 +78,11 @@ def _price_ceilings(p: Problem, guess: tuple[Floats, Floats, Floats]) -> Floats:
     with np.errstate(all="ignore"):
         energy = np.minimum.accumulate(1 / gain)  # from Z ⪰ 0; infinite before the first downlink
         energy = np.where(energy < np.inf, energy, 1e6 / np.where(gain.any(axis=0), gain.max(axis=0), 1e-6))
-        bill = (energy * p.spent(local, offload)).sum() + p.server_cost * (server**3).sum()
-    if not bill < 1e300:
+        cost = (energy * p.spent(local, offload)).sum() + p.server_cost * (server**3).sum()
+    if not cost < 1e300:
         raise SolverError("This needs more energy than a float holds. Give more bandwidth or fewer bits.")
-    # Σ b·A is the optimum plus the profits, and each profit is a bounded multiple of a bill.
-    income = (4 + (p.exponent * p.arrivals.sum(axis=0)).max()) * bill
+    # Σ b·A is the optimum plus the profits, and each profit is a bounded multiple of a cost.
+    income = (4 + (p.exponent * p.arrivals.sum(axis=0)).max()) * cost
     task = income / np.where(p.arrivals > 0, p.arrivals, np.inf).min(axis=0, initial=1e30)
     price = 3 * p.server_cost * (p.arrivals.sum() + p.server_backlog) ** 2
     return np.column_stack([energy, np.tile(task, (len(gain), 1)), np.full(len(gain), price)]) + 1e-300
@@ -63,13 +91,14 @@ def _price_ceilings(p: Problem, guess: tuple[Floats, Floats, Floats]) -> Floats:
 def _plans(p: Problem, local: Floats, offload: Floats) -> Iterator[Plan]:
     """The beamforming SDP for the bits of the closed forms.
 
-    A user who lives on spill-over has prices of zero, and its closed forms are 0/0: they do not clear its
-    queue. Its bits are left to the SDP as well, at first without its radio, which would cost the server.
+    A user who gets enough from the beams aimed at others has prices of zero. Its closed forms are 0/0, and
+    do not clear its queue. Its bits are left to the SDP as well, at first without its radio, which would
+    cost the server energy.
     """
     total = p.arrivals.sum(axis=0)
     priced = np.abs((local + offload).sum(axis=0) - total) < 1e-4 * total
     # The bits are only nearly right. Scaled up to meet the deadline, and then cut to what has arrived, they
-    # are mended where the price is level, and not in the dearer last slot.
+    # are mended where the price is level, and not in the last slot, where it is higher.
     due, done = (np.cumsum(bits[::-1], axis=0) for bits in (p.arrivals, local + offload))
     scale = priced * np.divide(due, done, out=np.ones(due.shape), where=done > 0).max(axis=0)
     local, offload = local * scale, offload * scale
@@ -135,12 +164,27 @@ def _shrink(shape: Floats, centre: Floats, normal: Floats, depth: float, axis: F
     grow = n * math.sqrt((1 - alpha * alpha) / (n * n - 1))
     squeeze = 1 - math.sqrt(1 - 2 * advance / (1 + alpha))
     for r in range(n):
-        shift = dot(shape[r], axis, n) / width
+        shift = _dot(shape[r], axis) / width
         centre[r] += advance * shift
         pull = squeeze * shift / width
         for s in range(n):
             shape[r, s] = grow * (shape[r, s] - pull * axis[s])
     return width
+
+
+@kernel
+def _dot(left: Floats, right: Floats) -> float:
+    """In four separate sums, which the processor adds side by side."""
+    a = b = c = d = 0.0
+    rest = len(left) % 4
+    for j in range(rest):
+        a += left[j] * right[j]
+    for j in range(rest, len(left), 4):
+        a += left[j] * right[j]
+        b += left[j + 1] * right[j + 1]
+        c += left[j + 2] * right[j + 2]
+        d += left[j + 3] * right[j + 3]
+    return (a + b) + (c + d)
 
 
 @kernel
