@@ -1,0 +1,1 @@
+"""What shows that a plan is feasible and optimal, or that no plan exists."""
