@@ -49,7 +49,7 @@ class State(NamedTuple):
 
     def take(self, rows: Any) -> "State":
         """The rows that an array of indices or a slice chooses."""
-        return State(*(part[rows] for part in self))  # type: ignore[arg-type]
+        return State(*(part[rows] for part in self))
 
     @staticmethod
     def join(states: Sequence["State"]) -> "State":
