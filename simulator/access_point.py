@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from simulator.arrays import Complexes, Floats
+from simulator.arrays import Floats
 from simulator.clock import Clock, Process
 from simulator.errors import InputError, own_traceback
+from simulator.harvesters import Harvester
 from simulator.ledger import Ledger, Rule
 from simulator.orders import Orders
 from simulator.physics import Physics, computing_energy, nearest_covariance, received_power
@@ -38,47 +39,56 @@ class Transceiver:
         self.harvest: list[float] = []  # joules at each user in this slot
         self.airtime: list[float] = []  # each user's share of this slot
         self._physics, self._clock, self._ledger, self._orders = physics, clock, ledger, orders
-        clock.env.process(self.run(trace.downlink))
+        self._downlink = trace.downlink
+        self._efficiency = physics.efficiency.tolist()
+        clock.env.process(self.run())
 
-    def run(self, downlink: Complexes) -> Process:
-        physics, ledger, orders, phases = self._physics, self._ledger, self._orders, self._clock.next
+    def run(self) -> Process:
+        ledger, orders, phases, duration = (
+            self._ledger,
+            self._orders,
+            self._clock.next,
+            self._physics.slot_duration,
+        )
         write_power, write_airtime = ledger.writer("transmit_power"), ledger.writer("requested_airtime")
-        for slot, channels in enumerate(downlink):
+        while True:
             yield phases["transmit"]
-            covariance, self.power = self._within_limit(*self._realisable(orders.covariance))
-            watts = self._rectified(np.maximum(received_power(covariance, channels), 0.0))
-            self.harvest = [physics.slot_duration * each for each in watts.tolist()]
-            ledger.applied_covariance[slot] = covariance
+            received = self._radiate()
+            if self._physics.harvester is None:
+                pairs = zip(self._efficiency, received, strict=True)
+                self.harvest = [duration * (share * watts) if watts > 0 else 0.0 for share, watts in pairs]
+            else:
+                self.harvest = (duration * self._rectified(self._physics.harvester, received)).tolist()
             write_power([self.power])
 
             shares = orders.airtime or self._default_airtime()
             write_airtime(orders.requested_airtime or shares)
             self.airtime = self._granted(shares) if orders.airtime else shares
 
-    def _realisable(self, covariance: Complexes) -> tuple[Complexes, float]:
-        """The positive semidefinite part, and its power."""
-        mirrored = covariance.T.conj()
-        hermitian, skew = covariance, 0.0
-        if np.count_nonzero(difference := covariance - mirrored):
-            hermitian, skew = 0.5 * (covariance + mirrored), 0.5 * float(np.abs(difference).max())
-        powers = np.linalg.eigvalsh(hermitian).tolist()
-        least, largest, flags = powers[0], max(powers[-1], -powers[0]), self._ledger.flags
-        if skew > 0:
-            flags(_NOT_HERMITIAN, None, skew, 0.0, fraction(skew, largest))
-        if least < 0 and flags(_NOT_SEMIDEFINITE, None, least, 0.0, -least / largest):
-            return nearest_covariance(hermitian), sum(power for power in powers if power > 0)
-        return hermitian, sum(powers)
+    def _radiate(self) -> list[float]:
+        """Judge the ordered covariance, set `power`, and return the watts that each user receives."""
+        ledger, orders, limit = self._ledger, self._orders, self._physics.max_transmit_power
+        powers, applied, slot, was_cut = (
+            orders.eigenvalues,
+            ledger.applied_covariance,
+            self._clock.slot,
+            False,
+        )
+        if orders.skew > 0:
+            ledger.flags(_NOT_HERMITIAN, None, orders.skew, 0.0, fraction(orders.skew, max(map(abs, powers))))
+        if powers[0] < 0 and ledger.flags(
+            _NOT_SEMIDEFINITE, None, powers[0], 0.0, -powers[0] / max(map(abs, powers))
+        ):
+            applied[slot], was_cut = nearest_covariance(applied[slot]), True
+            powers = [power for power in powers if power > 0]
+        self.power = float(sum(powers))
+        if self.power > limit and ledger.flags_limit(_POWER, None, self.power, limit):
+            applied[slot] *= limit / self.power
+            self.power, was_cut = limit, True
+        return received_power(applied[slot], self._downlink[slot]).tolist() if was_cut else orders.received
 
-    def _within_limit(self, covariance: Complexes, power: float) -> tuple[Complexes, float]:
-        limit = self._physics.max_transmit_power
-        if power > limit and self._ledger.flags_limit(_POWER, None, power, limit):
-            return covariance * (limit / power), limit
-        return covariance, power
-
-    def _rectified(self, received: Floats) -> Floats:
-        harvester, efficiency = self._physics.harvester, self._physics.efficiency
-        if harvester is None:
-            return efficiency * received
+    def _rectified(self, harvester: Harvester, watts_received: list[float]) -> Floats:
+        received, efficiency = np.maximum(watts_received, 0.0), self._physics.efficiency
         try:
             watts = np.asarray(harvester(received.copy(), efficiency), dtype=float)
         except MemoryError:

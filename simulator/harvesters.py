@@ -39,6 +39,15 @@ class ThresholdHarvester(_Model):
     saturation: float = 0.024
 
     def __call__(self, received: Floats, efficiency: Floats) -> Floats:
+        """Apply the curve.
+
+        Args:
+            received: The watts that each user receives, [K].
+            efficiency: Each user's `harvest_efficiency`, [K].
+
+        Returns:
+            The watts that each user harvests, [K].
+        """
         return np.where(received < self.sensitivity, 0.0, np.minimum(efficiency * received, self.saturation))
 
 
@@ -60,6 +69,15 @@ class LogisticHarvester(_Model):
     midpoint: float = 0.014
 
     def __call__(self, received: Floats, efficiency: Floats) -> Floats:
+        """Apply the curve.
+
+        Args:
+            received: The watts that each user receives, [K].
+            efficiency: Each user's `harvest_efficiency`, [K].
+
+        Returns:
+            The watts that each user harvests, [K].
+        """
         # The shifted and rescaled sigmoid, in a form that neither cancels nor overflows.
         sigmoid = np.exp(-np.logaddexp(0.0, self.steepness * (self.midpoint - received)))
         return self.saturation * -np.expm1(-self.steepness * received) * sigmoid
@@ -123,6 +141,15 @@ class TableHarvester:
         return bool(np.all(np.diff(slopes) <= 1e-12 * slopes.max()))  # points on one line differ by rounding
 
     def __call__(self, received: Floats, efficiency: Floats) -> Floats:
+        """Apply the curve.
+
+        Args:
+            received: The watts that each user receives, [K].
+            efficiency: Each user's `harvest_efficiency`, [K].
+
+        Returns:
+            The watts that each user harvests, [K].
+        """
         return np.interp(received, self.received, self.harvested)
 
 

@@ -1,7 +1,7 @@
 """What the processes write down while the simulation runs: their numbers and their violations."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import NamedTuple
 
 import numpy as np
@@ -48,11 +48,14 @@ class Ledger:
         """
         return self._rows.setdefault(names, array("d")).fromlist
 
-    def columns(self) -> dict[str, Floats]:
-        """Every column as a flat array, in slot order and, within a slot, in user order."""
+    def columns(self, per_user: Container[str]) -> dict[str, Floats]:
+        """Every column as an array [N,K] if its name is in `per_user`, and [N] otherwise."""
         columns: dict[str, Floats] = {}
         for names, rows in self._rows.items():
-            columns.update(zip(names, np.frombuffer(rows).reshape(-1, len(names)).T.copy(), strict=True))
+            shape = self._trace.arrivals.shape if names[0] in per_user else (self._trace.slots,)
+            table = np.ndarray((len(names), *shape[::-1]), buffer=rows, order="F")
+            for index, name in enumerate(names):
+                columns[name] = table[index].T.copy()
         return columns
 
     def violations(self) -> list[Violation]:

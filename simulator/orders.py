@@ -1,59 +1,113 @@
-"""Turns whatever a policy returned into orders for the processes, and records it as it came."""
+"""Turns a policy's actions, or a whole plan, into orders for the processes, and records them as they came."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Complexes
 from simulator.ledger import Ledger, Rule
+from simulator.physics import received_power
+from simulator.plan import Plan
 from simulator.queues import Queue
 
 _MAX_WATTS = 1e300  # past this, sums overflow, and an infinite harvest would pay for anything
 _UNITS = {"local": "bit", "offload": "bit", "server": "bit", "covariance": "W", "airtime": "slot"}
+_VALUES_AT_ONCE = 100_000  # of a plan, which bounds the extra memory
 
 
 class Orders:
-    """The action of the present slot. Anything misshapen, not finite or negative is flagged and becomes 0."""
+    """The action of the present slot. Anything misshapen, not finite or negative is flagged and becomes 0.
+
+    The covariance is passed on as the numbers that the transceiver judges it by. Its Hermitian part goes
+    into the ledger as applied, and the transceiver corrects that entry if it has to cut it.
+    """
 
     local: list[float]
     offload: list[float]
     server: float
-    covariance: Complexes
-    airtime: list[float] | None  # as the policy gave it; the uplink grants the shares
+    airtime: list[float] | None  # None leaves the shares to the transceiver
+    requested_airtime: list[float] | None
+    skew: float  # the covariance's largest distance from its Hermitian part, in watts
+    eigenvalues: list[float]  # of the Hermitian part, in increasing order
+    received: list[float]  # the watts that it gives each user
+    # The processes' queues. They give the scale on which a negative amount is only rounding.
+    queues: list[Queue]
+    server_queue: Queue
 
-    def __init__(self, ledger: Ledger, users: int) -> None:
+    def __init__(self, ledger: Ledger, downlink: Complexes) -> None:
         self.ever_gave_airtime = False
-        self.requested_airtime: list[float] | None = None
-        self._ledger = ledger
-        self._per_user, self._square = (users,), ledger.requested_covariance.shape[1:]
+        self._ledger, self._downlink = ledger, downlink
         self._write_local = ledger.writer("requested_local")
         self._write_offload = ledger.writer("requested_offload")
         self._write_server = ledger.writer("requested_server")
 
-    def take(self, action: Any, slot: int, queues: list[Queue], server_queue: Queue) -> None:
-        """Read an action. The queues give the scale on which a negative amount is only rounding."""
-        local = self._read(action, "local", self._per_user).tolist()
-        offload = self._read(action, "offload", self._per_user).tolist()
+    def take_action(self, action: Any, slot: int) -> None:
+        """Take whatever a policy returned."""
+        _, users, antennas = self._downlink.shape
+        local = self._read(action, "local", (users,)).tolist()
+        offload = self._read(action, "offload", (users,)).tolist()
         server = float(self._read(action, "server", ()))
-        covariance = self._read(action, "covariance", self._square, complex)
+        covariance = self._read(action, "covariance", (antennas, antennas), complex)
+        gave_airtime = getattr(action, "airtime", None) is not None
+        airtime = self._read(action, "airtime", (users,)).tolist() if gave_airtime else None
+        self._take_bits(local, offload, server, airtime)
+        self._ledger.requested_covariance[slot] = covariance
+        self.skew, self.eigenvalues, self.received = self._measure(self._valid_covariance(covariance), slot)
+
+    def take_plan(self, plan: Plan) -> Iterator[int]:
+        """Take a plan's actions one after the other, and yield the slot of each.
+
+        NumPy costs about as much for many small matrices as for one, so they are measured ahead, in blocks.
+        """
+        slots, users, antennas = self._downlink.shape
+        at_once = 1 + _VALUES_AT_ONCE // (antennas * (users + antennas))
+        for start in range(0, slots, at_once):
+            block, numbers = slice(start, start + at_once), range(slots)[start : start + at_once]
+            if not (_has_own_types(plan) and _is_moderate(plan.covariance[block])):
+                for slot in numbers:
+                    self.take_action(plan.action(slot), slot)
+                    yield slot
+                continue
+            self._ledger.requested_covariance[block] = plan.covariance[block]
+            beams = zip(*self._measure(plan.covariance[block], block), strict=True)
+            bits = (part[block].tolist() for part in (plan.local, plan.offload, plan.server))
+            shares = [None] * len(numbers) if plan.airtime is None else plan.airtime[block].tolist()
+            for slot, beam, local, offload, server, airtime in zip(
+                numbers, beams, *bits, shares, strict=True
+            ):
+                self._take_bits(local, offload, server, airtime)
+                self.skew, self.eigenvalues, self.received = beam
+                yield slot
+
+    def _take_bits(
+        self, local: list[float], offload: list[float], server: float, airtime: list[float] | None
+    ) -> None:
         self._write_local(local)
         self._write_offload(offload)
         self._write_server([server])
-        self._ledger.requested_covariance[slot] = covariance
-
-        if not _all_valid(local + offload):
-            for user, queue in enumerate(queues):
+        amounts = [*local, *offload, server]
+        if not (min(amounts) >= 0 and sum(amounts) < math.inf):  # a NaN can slip past min, but not past sum
+            for user, queue in enumerate(self.queues):
                 local[user] = self._valid(local[user], "local", user, queue.arrived)
                 offload[user] = self._valid(offload[user], "offload", user, queue.arrived)
-        self.local, self.offload = local, offload
-        self.server = self._valid(server, "server", None, server_queue.arrived)
-        self.covariance = self._valid_covariance(covariance)
-        self.airtime = self.requested_airtime = None
-        if getattr(action, "airtime", None) is not None:
+            server = self._valid(server, "server", None, self.server_queue.arrived)
+        self.local, self.offload, self.server = local, offload, server
+        self.airtime = self.requested_airtime = airtime
+        if airtime is not None:
             self.ever_gave_airtime = True
-            self.requested_airtime = shares = self._read(action, "airtime", self._per_user).tolist()
-            self.airtime = [self._valid(share, "airtime", user, 1.0) for user, share in enumerate(shares)]
+            self.airtime = [self._valid(share, "airtime", user, 1.0) for user, share in enumerate(airtime)]
+
+    def _measure(self, covariance: Complexes, slots: int | slice) -> tuple[Any, Any, Any]:
+        """`skew`, `eigenvalues` and `received` of one slot, or a list of each for many."""
+        mirrored = covariance.swapaxes(-1, -2).conj()
+        skew = np.zeros(covariance.shape[:-2])
+        if np.count_nonzero(difference := covariance - mirrored):
+            covariance, skew = 0.5 * (covariance + mirrored), 0.5 * np.abs(difference).max(axis=(-1, -2))
+        self._ledger.applied_covariance[slots] = covariance
+        received = received_power(covariance, self._downlink[slots])
+        return skew.tolist(), np.linalg.eigvalsh(covariance).tolist(), received.tolist()
 
     def _read(self, action: Any, part: str, shape: tuple[int, ...], dtype: type = float) -> Any:
         try:
@@ -86,9 +140,7 @@ class Orders:
         return 0.0
 
     def _valid_covariance(self, covariance: Complexes) -> Complexes:
-        if np.vdot(covariance, covariance).real < math.inf:  # the quickest test that all entries are moderate
-            return covariance
-        if np.abs(covariance.ravel().view(float)).max() <= _MAX_WATTS:
+        if _is_moderate(covariance) or np.abs(covariance.ravel().view(float)).max() <= _MAX_WATTS:
             return covariance
         finite = np.isfinite(covariance).all()
         self._flag("covariance", "is too large to compute with" if finite else "is not finite")
@@ -106,5 +158,14 @@ class Orders:
         self._ledger.flags(rule, user, value, 0.0, relative)
 
 
-def _all_valid(values: list[float]) -> bool:
-    return min(values) >= 0 and sum(values) < math.inf  # a NaN can slip past min, but not past sum
+def _is_moderate(covariance: Complexes) -> bool:
+    """A quick test that all entries are finite, and far below `_MAX_WATTS`."""
+    return bool(np.vdot(covariance, covariance).real < math.inf)
+
+
+def _has_own_types(plan: Plan) -> bool:
+    """False if a user has since replaced a part by something that must be read like any action."""
+    return all(
+        type(values) is np.ndarray and values.dtype == (complex if name == "covariance" else float)
+        for name, values in plan.parts().items()
+    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from simulator.arrays import Complexes, Floats, numeric
 from simulator.errors import InputError
-from simulator.policy import Action
+from simulator.policy import Action, Observation, Policy
 
 PLAN_PARTS = ("local", "offload", "server", "covariance")  # those that every plan has
 
@@ -107,3 +107,27 @@ class Plan:
     def __repr__(self) -> str:
         shapes = (f"{name}=<{'×'.join(map(str, values.shape))}>" for name, values in self.parts().items())
         return f"Plan({', '.join(shapes)})"
+
+
+class PlanFollower(Policy):
+    """A policy that has all its decisions before slot 0. The simulator replays them without observations.
+
+    A subclass that overrides `decide` is asked in every slot, like any other policy.
+
+    Attributes:
+        plan: The decisions. It must be set when `reset` and `foresee` have returned.
+    """
+
+    clairvoyant = True
+    plan: Plan
+
+    def decide(self, obs: Observation) -> Action:
+        """Read the plan.
+
+        Args:
+            obs: The present. Only its slot is used.
+
+        Returns:
+            The plan's action for that slot.
+        """
+        return self.plan.action(obs.slot)

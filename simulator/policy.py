@@ -145,34 +145,68 @@ class Action:
 
 
 class Statistics(Protocol):
-    """The law that a trace was drawn from. It holds no seed, so it cannot give the trace away."""
+    """The distribution that a trace was drawn from. It holds no seed, so it cannot give the trace away."""
 
     @property
-    def fading_correlation(self) -> float: ...
+    def fading_correlation(self) -> float:
+        """The correlation of a channel's amplitude from one slot to the next, from 0 to 1."""
 
-    def mean_arrivals(self) -> Floats: ...
+    def mean_arrivals(self) -> Floats:
+        """The expected arrivals in bits, [N,K]."""
 
-    def draw(self, rng: np.random.Generator) -> Trace: ...
+    def draw(self, rng: np.random.Generator) -> Trace:
+        """Draw a realisation.
+
+        Args:
+            rng: The source of randomness, such as the policy's own.
+
+        Returns:
+            A trace of the same size as the run's, and independent of it.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What a policy may know before slot 0."""
+    """What a policy may know before slot 0.
+
+    Attributes:
+        system: The hardware and the rules.
+        slots: The horizon N.
+        users: The number of users K.
+        antennas: The number of antennas M.
+        rng: The policy's own random generator. The same seed gives the same draws.
+        statistics: The distribution of the trace, or None for a recorded trace.
+    """
 
     system: System
     slots: int
     users: int
     antennas: int
-    rng: np.random.Generator  # the policy's own; the same seed gives the same draws
-    statistics: Statistics | None = None  # None for a recorded trace
+    rng: np.random.Generator
+    statistics: Statistics | None = None
 
 
 class Policy(ABC):
-    """Decides slot by slot. Only `decide` is required."""
+    """Decides slot by slot. A subclass needs only `decide`.
 
-    clairvoyant: bool = False  # True earns a call of `foresee`, and a label in every output
-    note: str = ""  # a caveat to print under the results
-    rng: np.random.Generator  # set by the simulator before `reset`
+    Attributes:
+        clairvoyant: Set it to true for a non-causal policy. `foresee` is then called, and every output
+            labels the policy as non-causal.
+        note: A remark to print under the results.
+        rng: The policy's own random generator. The simulator sets it before `reset`.
+
+    Example:
+        >>> class Idle(Policy):
+        ...     def decide(self, obs):
+        ...         nothing = np.zeros(obs.users)
+        ...         return Action(nothing, nothing, 0, np.zeros((obs.antennas, obs.antennas)))
+        >>> Idle().name
+        'Idle'
+    """
+
+    clairvoyant: bool = False
+    note: str = ""
+    rng: np.random.Generator
 
     @property
     def name(self) -> str:
@@ -184,11 +218,26 @@ class Policy(ABC):
         self.__dict__["name"] = name
 
     def reset(self, setting: Setting) -> None:  # noqa: B027
-        """Called before every run, so that one object can serve many."""
+        """Prepare for a run. It is called before every run, so that one object can serve many.
+
+        Args:
+            setting: The system, the size of the run and the distribution of its trace.
+        """
 
     def foresee(self, trace: Trace) -> None:  # noqa: B027
-        """Called after `reset` with the whole trace, for clairvoyant policies alone."""
+        """Look at the future. It is called after `reset`, and only if `clairvoyant` is true.
+
+        Args:
+            trace: The arrivals and channels of all slots.
+        """
 
     @abstractmethod
     def decide(self, obs: Observation) -> Action:
-        """This slot's action."""
+        """Decide one slot.
+
+        Args:
+            obs: The present queues, batteries and channels.
+
+        Returns:
+            The action for this slot.
+        """

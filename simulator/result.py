@@ -7,6 +7,7 @@ to the ledger in its process and add a line to `COLUMNS`.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from simulator.system import System
 from simulator.trace import Trace
 from simulator.violations import TOLERANCE, Violation
 
-_TINY = np.finfo(float).tiny
+_TINY = float(np.finfo(float).tiny)
 
 
 class Column(NamedTuple):
@@ -83,6 +84,7 @@ COLUMNS = (
     Column("ambient_energy", "ambient_energy", True, "J", "Ambient energy"),
     Column("leaked", "leaked", True, "J", "Energy lost to leakage"),
 )
+_PER_USER = {column.name for column in COLUMNS if column.per_user}
 FIGURES = (
     Figure("energy", "J", "Energy"),
     Figure("transmit_energy", "J", "Transmit energy"),
@@ -221,10 +223,7 @@ def close_ledger(
     least_tolerance: Callable[[Plan], float],
 ) -> Record:
     """The record of a finished run. `least_tolerance` finds that of the requested plan."""
-    flat, shape = ledger.columns() | {"arrivals": trace.arrivals}, trace.arrivals.shape
-    columns = {
-        name: flat[name].reshape(shape) if per_user else flat[name] for name, _, per_user, *_ in COLUMNS
-    }
+    columns = ledger.columns(_PER_USER) | {"arrivals": trace.arrivals}
     requested = _plan(columns, "requested_", ledger.requested_covariance, gave_airtime)
     applied = _plan(columns, "", ledger.applied_covariance, gave_airtime or physics.airtime_matters)
     books = _books(columns, physics.initial_charge, ledger.tolerance)
@@ -290,20 +289,18 @@ def _radiated(requested: Complexes, power: Floats, violations: Sequence[Violatio
 
 
 def _books(columns: Mapping[str, Floats], initial_charge: Floats, tolerance: float) -> Books:
-    def total(*names: str) -> Floats:
-        return np.array([columns[name] for name in names]).sum(axis=(0, 1))
-
     def imbalance(income: Floats, outgo: Floats) -> Floats:
         return (income - outgo) / np.maximum(income, _TINY)
 
-    bits_out = total("local", "offload", "dropped") + columns["queues"][-1]
-    joules_in = initial_charge + total("harvested", "ambient_energy")
-    joules_out = total("local_energy", "offload_energy", "overflow", "leaked") + columns["batteries"][-1]
-    sent = columns["offload"].sum(axis=1)
-    served = columns["server"].sum() + columns["server_queue"][-1] + sent[-1]
+    run = SimpleNamespace(**columns)
+    bits_out = (run.local + run.offload + run.dropped).sum(0) + run.queues[-1]
+    joules_in = initial_charge + (run.harvested + run.ambient_energy).sum(0)
+    joules_out = (run.local_energy + run.offload_energy + run.overflow + run.leaked).sum(0) + run.batteries[
+        -1
+    ]
+    sent = run.offload.sum(1).tolist()
+    served = sum(run.server.tolist()) + float(run.server_queue[-1]) + sent[-1]
+    server_bits = (sum(sent) - served) / max(sum(sent), _TINY)
     return Books(
-        imbalance(total("arrivals"), bits_out),
-        imbalance(joules_in, joules_out),
-        float(imbalance(sent.sum(), served)),
-        tolerance,
+        imbalance(run.arrivals.sum(0), bits_out), imbalance(joules_in, joules_out), server_bits, tolerance
     )

@@ -7,7 +7,7 @@ import multiprocessing
 import sys
 import time
 import traceback
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from simulator.errors import (
     SolverError,
     own_traceback,
 )
+from simulator.plan import PlanFollower
 from simulator.policy import Policy, Setting, Statistics
 from simulator.result import Record
 from simulator.simulation import Simulation
@@ -28,6 +29,7 @@ from simulator.trace import Trace
 from simulator.violations import TOLERANCE
 from simulator.wording import printable
 
+_READS_THE_PLAN = PlanFollower.decide
 _SECONDS_BEFORE_PROGRESS = 3.0
 _MACHINE_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EROFS, errno.ENOMEM, errno.EMFILE}
 
@@ -65,32 +67,45 @@ def run_policy(
         InputError: The system, the trace, the policy's parameters or the tolerance cannot be used.
     """
     simulation = Simulation(system, trace, strict=strict, tolerance=tolerance)
-    # Hashed, so that the policy's generator does not lead back to the trace's seed.
-    rng = np.random.default_rng(int.from_bytes(hashlib.sha256(repr(seed).encode()).digest()))
+    rng = _own_generator(seed)
     with contextlib.suppress(AttributeError):  # a policy whose `rng` is a property keeps its own
         object.__setattr__(policy, "rng", rng)  # works for frozen dataclasses too
     setting = Setting(system, trace.slots, trace.users, trace.antennas, rng, statistics)
     _call(policy, policy.reset, setting, None)
     if policy.clairvoyant:
         _call(policy, policy.foresee, trace, None)
-    with contextlib.closing(_with_progress(trace.slots, policy)) as slots:
-        for slot in slots:
-            simulation.step(_call(policy, policy.decide, simulation.observe(), slot))
+    _play(_slots(simulation, policy), trace.slots, policy)
     return simulation.record()
 
 
-def _with_progress(slots: int, policy: Policy) -> Generator[int, None, None]:
-    """The slots. A run that has taken some seconds shows a progress bar, but only on a terminal."""
+def _own_generator(seed: tuple[int, ...]) -> np.random.Generator:
+    """The seed is hashed, so that the policy's generator does not lead back to the trace's."""
+    digest = hashlib.sha256(repr(seed).encode()).digest()
+    return np.random.Generator(np.random.PCG64(np.frombuffer(digest[::-1], "<u4")))
+
+
+def _slots(simulation: Simulation, policy: Policy) -> Iterator[int]:
+    """The run, which plays one more slot whenever it is asked for the next number."""
+    if isinstance(policy, PlanFollower) and getattr(policy.decide, "__func__", None) is _READS_THE_PLAN:
+        yield from simulation.follow(policy.plan)
+    while not simulation.finished:
+        observation = simulation.observe()
+        simulation.step(_call(policy, policy.decide, observation, observation.slot))
+        yield observation.slot
+
+
+def _play(slots: Iterator[int], total: int, policy: Policy) -> None:
+    """Play the slots. A run that has taken some seconds shows a progress bar, but only on a terminal."""
     show_from = time.monotonic() + _SECONDS_BEFORE_PROGRESS
-    for slot in range(slots):
+    for slot in slots:
         if time.monotonic() >= show_from and _owns_a_terminal():
             from tqdm import tqdm
 
-            name = printable(str(policy.name))
-            with tqdm(range(slot, slots), name, slots, initial=slot, unit="slot", leave=False) as rest:
-                yield from rest
-            return
-        yield slot
+            with tqdm(
+                desc=printable(str(policy.name)), total=total, initial=slot + 1, unit="slot", leave=False
+            ) as bar:
+                for _ in slots:
+                    bar.update()
 
 
 def _owns_a_terminal() -> bool:

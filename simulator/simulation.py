@@ -1,6 +1,7 @@
 """The one loop: observe, act, advance. It serves whole runs and stepping from outside alike."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -42,11 +43,12 @@ class Simulation:
         self._physics = physics = physics_of(system, trace.users)
         self._clock = clock = Clock(trace.slots)
         self._ledger = ledger = Ledger(trace, clock, checked_tolerance(tolerance))
-        self._orders = Orders(ledger, trace.users)
+        self._orders = Orders(ledger, trace.downlink)
         self._transceiver = Transceiver(physics, trace, clock, ledger, self._orders)
         self._server = Server(physics, clock, ledger, self._orders)
         self._users = [User(index, physics, clock, ledger) for index in range(trace.users)]
         self._queues = [user.queue for user in self._users]
+        self._orders.queues, self._orders.server_queue = self._queues, self._server.queue
         self._start_users()
         # What never changes in a run without ambient power or deadlines is shared by its observations.
         self._zeros = frozen(np.zeros(trace.users))
@@ -109,13 +111,38 @@ class Simulation:
         """
         self._require_running()
         self._in_slot = True
-        self._orders.take(action, self._clock.slot, self._queues, self._server.queue)
+        self._orders.take_action(action, self._clock.slot)
+        self._play_slot()
+        energy = self._physics.slot_duration * self._transceiver.power + self._server.energy
+        return energy + sum([user.drop_cost for user in self._users])
+
+    def follow(self, plan: Plan) -> Iterator[int]:
+        """Play a whole plan. This gives the same run as `step` with each of its actions, but faster.
+
+        Args:
+            plan: The decisions of all slots.
+
+        Yields:
+            Each slot, once it has been played.
+
+        Raises:
+            InputError: The plan does not fit the trace.
+            ViolationError: The run is strict, and a slot holds a violation.
+            WptmecError: The run has already begun.
+        """
+        if self._clock.slot or self._in_slot:
+            raise WptmecError("The run has already begun. Start a new one.")
+        plan.check_shape(*self._trace.downlink.shape)
+        for slot in self._orders.take_plan(plan):
+            self._in_slot = True
+            self._play_slot()
+            yield slot
+
+    def _play_slot(self) -> None:
         self._clock.advance()
         if self._strict and self._ledger.breaches:
             raise ViolationError(self._ledger.violations()[0].describe(self._trace.user_names))
         self._in_slot = False
-        energy = self._physics.slot_duration * self._transceiver.power + self._server.energy
-        return energy + sum([user.drop_cost for user in self._users])
 
     def record(self) -> Record:
         """The audited record of the finished run.
@@ -141,8 +168,8 @@ class Simulation:
             return math.inf  # an unreadable part is recorded as zeros, so the second run would miss it
         lenient = Simulation(self._system, self._trace, strict=True, tolerance=MAX_TOLERANCE)
         try:
-            for slot in range(self._trace.slots):
-                lenient.step(requested.action(slot))
+            for _ in lenient.follow(requested):
+                pass
         except (ViolationError, InputError):  # a user's harvester may refuse a power that was not cut
             return math.inf
         return lenient._ledger.largest_forgiven
