@@ -1,20 +1,28 @@
 """The paper's causal baseline."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from policies.blocks import single_slot_problem, solve_present
 from policies.planner import SOLVERS
-from policies.planner.diagnosis import Labels
-from policies.planner.problem import make_problem
-from policies.planner.solve import solve_problem
-from simulator.physics import physics_of
+from simulator.arrays import Floats
 from simulator.policy import Action, Observation, Policy, Setting
 
-# Of the longest that a queue has been. Rounding leaves less, and that must not need a beam or a downlink.
-_CRUMB = 1e-14
+# Relative to the longest that a queue has been. Rounding leaves less, and that must not need a downlink.
+_NEGLIGIBLE = 1e-14
 
 
 class Myopic(Policy):
-    """Clears every queue in every slot, paid from that slot's harvest."""
+    """Clears every queue in every slot, paid from that slot's harvest.
+
+    It minimises the slot's transmit energy plus the server's energy for the offloaded bits in the next slot.
+    The harvest includes ambient energy, and the batteries are not used. With `drop_penalty`, bits that would
+    cost more than their penalty stay in the queue, and are considered again until their deadline.
+
+    Args:
+        solver: "newton", "cvxpy" or "ellipsoid".
+    """
 
     name = "myopic"
 
@@ -22,25 +30,20 @@ class Myopic(Policy):
         self.solver = solver
 
     def reset(self, setting: Setting) -> None:
+        """Forget the last run, and prepare for the one that `setting` describes."""
         self.note = ""
         self._longest = np.zeros(setting.users)
 
     def decide(self, obs: Observation) -> Action:
+        """Return the action of least cost that clears the queues in `obs`."""
         self._longest = np.maximum(self._longest, obs.queues)
-        work = np.where(obs.queues > _CRUMB * self._longest, obs.queues, 0.0)
-        # A second slot, in which only the server works, puts a price on the offloaded bits.
-        horizon = min(obs.slots_left, 2)
-        now = np.array([[1.0], [0.0]])[:horizon]
-        physics = physics_of(obs.system, obs.users)
-        problem = make_problem(
-            physics,
-            now * work,
-            now[:, :, None] * obs.downlink,
-            now * obs.uplink,
-            charge=np.zeros(obs.users),
-        ).changed(max_local=np.where(now, physics.max_local, 0), capacity=np.inf)
-        solution = solve_problem(problem, self.solver, Labels(first_slot=obs.slot))
+        problem = single_slot_problem(obs, without_rounding(obs.queues, self._longest), np.zeros(obs.users))
+        solution = solve_present(obs, problem, self.solver)
         if solution.note:
             self.note = f"In slot {obs.slot}: {solution.note}"
-        plan = solution.plan
-        return Action(plan.local[0], plan.offload[0], obs.server_queue, plan.covariance[0])
+        return replace(solution.plan.action(0), server=obs.server_queue)
+
+
+def without_rounding(queues: Floats, longest: Floats) -> Floats:
+    """The queues, with 0 for those that hold only a rounding error of their longest length so far."""
+    return np.where(queues > _NEGLIGIBLE * longest, queues, 0.0)
