@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from importlib.metadata import entry_points
 from typing import Any
 
+from policies.causal_bound import CausalBound
 from policies.myopic import Myopic
 from policies.offline import FullOffload, LocalOnly, Optimal, Separate
 from policies.sliding_window import SlidingWindow
@@ -26,6 +27,8 @@ BUILT_IN: dict[str, type[Policy]] = {
     "separate": Separate,
     "sliding-window": SlidingWindow,
 }
+BOUNDS: dict[str, type[Policy]] = {"causal-bound": CausalBound}  # named like policies, but only in sweeps
+_OURS = BUILT_IN | BOUNDS
 
 
 def make_policy(
@@ -39,21 +42,22 @@ def make_policy(
     arguments = dict((parameters or {}).get(name) or (parameters or {}).get(found.__name__) or {})
     if not arguments:
         _warn_of_near_miss(name, set(parameters or {}) - {name, found.__name__})
-    if solver is not None and found in BUILT_IN.values():
+    if solver is not None and found in _OURS.values():
         arguments.setdefault("solver", solver)
     policy = _build(found, arguments, name)
     return vars(policy).get("name", name), policy
 
 
 def find_policy(spec: str) -> Policy | type[Policy]:
-    if spec in BUILT_IN:
-        return BUILT_IN[spec]
+    """The class or object that a name stands for."""
+    if spec in _OURS:
+        return _OURS[spec]
     if ":" in spec:
         return _checked(load_object(spec), spec)
     offered = entry_points(group=ENTRY_POINT_GROUP)
     if spec not in offered.names:
         hint = f"Name the class too, as in {spec}:MyPolicy." if spec.endswith(".py") else None
-        raise InputError(f"Unknown policy '{spec}'. {hint or suggest(spec, [*BUILT_IN, *offered.names])}")
+        raise InputError(f"Unknown policy '{spec}'. {hint or suggest(spec, [*_OURS, *offered.names])}")
     try:
         return _checked(offered[spec].load(), spec)
     except Exception as error:
@@ -63,7 +67,7 @@ def find_policy(spec: str) -> Policy | type[Policy]:
 def describe_policies() -> list[dict[str, Any]]:
     """A broken entry point is listed with its error, and does not hide the others."""
     entries = []
-    for name in dict.fromkeys([*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names)]):
+    for name in dict.fromkeys([*_OURS, *sorted(entry_points(group=ENTRY_POINT_GROUP).names)]):
         try:
             found = find_policy(name)
         except InputError as error:
