@@ -1,104 +1,173 @@
-"""What `sliding-window` believes about the slots to come."""
+"""The forecasts of `sliding-window`: the built-in forecasters, and the checks on those of users."""
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats
-from simulator.errors import InputError
+from policies.user_code import load_object
+from simulator.arrays import Complexes, Floats
+from simulator.errors import InputError, own_traceback, suggest
 from simulator.policy import Observation, Setting
 from simulator.trace import Trace
 
-_SAMPLES = 128  # of the last slot
+_SAMPLES = 128  # of one slot
 _MEMORY = 256  # slots that `FromPast` looks back over
+_NAMED = ("auto", "statistics", "past", "truth")
+_SPREAD = 0.3  # standard deviations that are added to the mean arrivals
 
 
 class Forecaster(ABC):
-    """Only `forecast` is required."""
+    """The base class of forecasters for `sliding-window`. Only `forecast` is required.
 
-    clairvoyant: bool = False  # True earns a call of `foresee`, and labels the policy that uses it
+    Attributes:
+        clairvoyant: If true, `foresee` gets the whole trace, and the policy is labelled as non-causal.
+        setting: What is known before slot 0. It is set before `reset` is called.
+    """
+
+    clairvoyant: bool = False
     setting: Setting
 
     def reset(self, setting: Setting) -> None:
-        """Called before every run."""
+        """Prepare for a run. It is called before every run.
+
+        Args:
+            setting: The system, the sizes, a random generator and the statistics, if there are any.
+        """
         self.setting = setting
 
     def foresee(self, trace: Trace) -> None:  # noqa: B027
-        """Called after `reset` with the whole trace, for clairvoyant forecasters alone."""
+        """Receive the future. It is called after `reset`, and only if `clairvoyant` is true.
+
+        Args:
+            trace: The whole trace of the run.
+        """
 
     @abstractmethod
     def forecast(self, obs: Observation, slots: int) -> Trace:
-        """The `slots` slots after the present one. Called once in every slot but the last."""
+        """Forecast the slots after the present one. It is called once in every slot but the last.
+
+        Args:
+            obs: The present slot.
+            slots: The number of slots to forecast.
+
+        Returns:
+            A trace of `slots` slots. Without `ambient`, no ambient power is expected.
+        """
 
     def last_slots(self, obs: Observation) -> Trace | None:
-        """Many ways that the run's last slot may turn out, one to a row; or None to trust `forecast`."""
+        """Sample the last slot of the run, so that energy can be stored for it.
+
+        Args:
+            obs: The present slot.
+
+        Returns:
+            A trace with one sample in each row, or None to rely on `forecast` alone.
+        """
         return None
 
 
 class FromStatistics(Forecaster):
-    """From the generator's law: mean arrivals, and typical channels that fade from the present ones."""
+    """Forecasts from the generator's distribution.
+
+    Arrivals are a little above their mean, since a heavy slot adds more cost than a light one saves.
+    Channels have sampled directions and the geometric mean gain, and start from the present ones if fading
+    is correlated. Ambient power is at its mean.
+    """
 
     def reset(self, setting: Setting) -> None:
+        """Sample the distribution.
+
+        Args:
+            setting: The setting of the run.
+
+        Raises:
+            InputError: The trace is recorded or cut, so it has no statistics.
+        """
         super().reset(setting)
-        if setting.statistics is None or not has_statistics(setting):
+        statistics: Any = setting.statistics
+        if not has_statistics(setting):
             raise InputError(
                 "A recorded or cut trace has no generator to take statistics from. Use the forecaster 'past'."
             )
-        self._memory = setting.statistics.fading_correlation
-        self._mean = setting.statistics.mean_arrivals()
-        draws = [setting.statistics.draw(setting.rng) for _ in range(math.ceil(_SAMPLES / setting.slots))]
-        # Any slot with the last one's mean is a draw of it.
-        alike = (self._mean == self._mean[-1]).all(axis=1)
-        arrivals = np.concatenate([draw.arrivals[alike] for draw in draws])
-        downlink = np.concatenate([draw.downlink for draw in draws])[:_SAMPLES]
-        uplink = np.concatenate([draw.uplink for draw in draws])[:_SAMPLES]
-        self._last = Trace(np.resize(arrivals, uplink.shape), downlink, uplink)
+        self._correlation = statistics.fading_correlation
+        self._usual, self._last = (_sampled(setting, slot) for slot in (0, setting.slots - 1))
+        self._channels = _TypicalChannels(self._usual)
+        mean = statistics.mean_arrivals()
+        self._arrivals = mean + (mean > 0) * _allowance(self._usual.arrivals)
+        self._ambient = None if self._usual.ambient is None else statistics.mean_ambient()
 
     def forecast(self, obs: Observation, slots: int) -> Trace:
-        mean = self._mean[obs.slot + 1 : obs.slot + 1 + slots]
-        kept = np.asarray(self._memory ** np.arange(1, slots + 1)[:, None], float)
-        return _typical(mean, self._last, self.setting.rng, obs, kept)
+        """Return the forecast of the `slots` slots after that of `obs`."""
+        ahead = slice(obs.slot + 1, obs.slot + 1 + slots)
+        downlink, uplink = self._channels.after(obs, slots, self._correlation, self.setting.rng)
+        if ahead.stop == obs.slots:
+            downlink[-1] *= self._last.downlink.any()
+        ambient = None if self._ambient is None else self._ambient[ahead]
+        return Trace(self._arrivals[ahead], downlink, uplink, ambient=ambient)
 
     def last_slots(self, obs: Observation) -> Trace:
-        last, kept = self._last, self._memory ** (obs.slots_left - 1)
-        return Trace(last.arrivals, kept * obs.downlink + math.sqrt(1 - kept**2) * last.downlink, last.uplink)
+        """Return samples of the last slot, given the downlink in `obs`."""
+        last, kept = self._last, self._correlation ** (obs.slots_left - 1)
+        if not (kept and last.downlink.any()):
+            return last
+        downlink = kept * obs.downlink + math.sqrt(1 - kept**2) * last.downlink
+        return Trace(last.arrivals, downlink, last.uplink, ambient=last.ambient)
 
 
 class FromPast(Forecaster):
-    """From the slots seen so far: their mean arrivals, and channels of their typical gain."""
+    """Forecasts from the last 256 slots seen, so it needs no statistics.
+
+    Arrivals are a little above their mean so far, and channels have their geometric mean gain so far.
+    Ambient power is expected to stay as it is now.
+    """
 
     def reset(self, setting: Setting) -> None:
+        """Forget the last run, and prepare for the one that `setting` describes."""
         super().reset(setting)
         self._seen: deque[Observation] = deque(maxlen=_MEMORY)
 
     def forecast(self, obs: Observation, slots: int) -> Trace:
+        """Remember `obs`, and return the forecast of the `slots` slots after it."""
         self._seen.append(obs)
-        mean = np.mean([seen.arrivals for seen in self._seen], axis=0)
-        self._last = self._resampled(_SAMPLES)
-        return _typical(np.tile(mean, (slots, 1)), self._last, self.setting.rng, obs, np.zeros((slots, 1)))
+        past = [np.array([getattr(seen, part) for seen in self._seen]) for part in _RESAMPLED]
+        rng, users = self.setting.rng, np.arange(obs.users)
+        self._last = Trace(
+            *(part[rng.integers(len(part), size=(_SAMPLES, obs.users)), users] for part in past),
+            ambient=_held(obs.ambient, _SAMPLES),
+        )
+        arrivals = _held(past[0].mean(axis=0) + _allowance(past[0]), slots)
+        channels = _TypicalChannels(self._last).after(obs, slots, 0.0, rng)
+        return Trace(arrivals, *channels, ambient=_held(obs.ambient, slots))
 
     def last_slots(self, obs: Observation) -> Trace:
+        """Return samples of the last slot, drawn from the slots up to that of `obs`."""
         last = self._last
         # Until it has seen enough channels to know a good one, it asks for no reserve.
         if len(self._seen) < min(obs.slots / math.e, 32):
             return Trace(0 * last.arrivals, last.downlink, last.uplink)
         return last
 
-    def _resampled(self, count: int) -> Trace:
-        users = np.arange(self.setting.users)
 
-        def drawn(name: str) -> np.ndarray:
-            slots = self.setting.rng.integers(len(self._seen), size=(count, len(users)))
-            return np.array([getattr(seen, name) for seen in self._seen])[slots, users]
-
-        return Trace(drawn("arrivals"), drawn("downlink"), drawn("uplink"))
+_RESAMPLED = ("arrivals", "downlink", "uplink")
 
 
 class NoisyTruth(Forecaster):
-    """The trace itself, with fresh errors in every forecast. `noise` is their relative size: 0.1 is 10%."""
+    """Forecasts the trace itself, with new errors in every forecast. It is non-causal.
+
+    The errors are log-normal on arrivals, uplink gains and ambient power, and Gaussian on the downlink.
+
+    Args:
+        noise: The relative size of the errors, from 0 to 1e6. 0.1 is 10%.
+
+    Raises:
+        InputError: `noise` is not a number in that range.
+    """
 
     clairvoyant = True
 
@@ -108,45 +177,142 @@ class NoisyTruth(Forecaster):
         self.noise: float = float(noise)
 
     def foresee(self, trace: Trace) -> None:
+        """Keep the whole `trace`."""
         self._trace = trace
 
     def forecast(self, obs: Observation, slots: int) -> Trace:
+        """Return the `slots` slots after that of `obs`, with errors."""
         truth, rng = self._trace.window(obs.slot + 1, obs.slot + 1 + slots), self.setting.rng
-        # Log-normal, with mean 1, so that nothing turns negative.
         spread = math.sqrt(math.log1p(self.noise**2))
-        factors = rng.lognormal(-(spread**2) / 2, spread, (2, *truth.arrivals.shape))
+
+        def blurred(values: Floats) -> Floats:
+            return values * rng.lognormal(-(spread**2) / 2, spread, values.shape)  # of mean 1
+
+        arrivals, uplink = blurred(truth.arrivals), blurred(truth.uplink)
         errors = rng.standard_normal((*truth.downlink.shape, 2)).view(complex)[..., 0]
         size = self.noise * np.sqrt((np.abs(truth.downlink) ** 2).mean(axis=2, keepdims=True) / 2)
-        return Trace(truth.arrivals * factors[0], truth.downlink + size * errors, truth.uplink * factors[1])
+        ambient = None if truth.ambient is None else blurred(truth.ambient)
+        return Trace(arrivals, truth.downlink + size * errors, uplink, ambient=ambient)
 
 
-def has_statistics(setting: Setting) -> bool:
-    """Whether the generator's law is known, and is that of a trace of this size."""
-    if setting.statistics is None:
-        return False
-    shape = setting.statistics.draw(np.random.default_rng(0)).downlink.shape
-    return shape == (setting.slots, setting.users, setting.antennas)
-
-
-def _typical(
-    arrivals: Floats, samples: Trace, rng: np.random.Generator, obs: Observation, kept: Floats
-) -> Trace:
-    """Sampled directions at the samples' geometric mean gain; `kept` is the correlation with the present.
+class _TypicalChannels:
+    """Sampled directions at the samples' geometric mean gain.
 
     A plan takes its forecast for certain, so it would wait for any sampled gain that happens to be good.
     """
 
-    def gains(downlink: np.ndarray) -> Floats:
-        return (np.abs(downlink) ** 2).sum(axis=-1)
+    def __init__(self, samples: Trace) -> None:
+        self._directions = samples.downlink
+        self._downlink_gain = _geometric_mean(power_gains(samples.downlink))
+        self._uplink_gain = _geometric_mean(samples.uplink)
 
-    def blended(now: Floats, sampled: Floats) -> Floats:
-        live = sampled > 0
-        logs = np.log(sampled, out=np.zeros(sampled.shape), where=live).sum(axis=0)
-        typical = np.exp(logs / np.maximum(live.sum(axis=0), 1)) * live.any(axis=0)
-        return kept**2 * now + (1 - kept**2) * typical
+    def after(
+        self, obs: Observation, slots: int, correlation: float, rng: np.random.Generator
+    ) -> tuple[Complexes, Floats]:
+        kept = float(correlation) ** np.arange(1, slots + 1)[:, None]
+        drawn = self._directions[rng.integers(len(self._directions), size=slots)]
+        downlink = kept[:, :, None] * obs.downlink + np.sqrt(1 - kept**2)[:, :, None] * drawn
+        wanted = kept**2 * power_gains(obs.downlink) + (1 - kept**2) * self._downlink_gain
+        return with_gains(downlink, wanted), kept**2 * obs.uplink + (1 - kept**2) * self._uplink_gain
 
-    drawn = samples.downlink[rng.integers(samples.slots, size=len(arrivals))]
-    downlink = kept[:, :, None] * obs.downlink + np.sqrt(1 - kept**2)[:, :, None] * drawn
-    gain = blended(gains(obs.downlink), gains(samples.downlink))
-    scale = np.divide(gain, gains(downlink), out=np.zeros(gain.shape), where=gains(downlink) > 0)
-    return Trace(arrivals, downlink * np.sqrt(scale)[:, :, None], blended(obs.uplink, samples.uplink))
+
+def power_gains(downlink: Complexes) -> Floats:
+    """|h|², summed over the antennas."""
+    return (downlink.real**2 + downlink.imag**2).sum(axis=-1)
+
+
+def with_gains(downlink: Complexes, gains: Floats) -> Complexes:
+    """The same directions with these power gains. A blocked link stays blocked."""
+    present = power_gains(downlink)
+    return (
+        downlink
+        * np.sqrt(np.divide(gains, present, out=np.zeros(present.shape), where=present > 0))[..., None]
+    )
+
+
+def _geometric_mean(gains: Floats) -> Floats:
+    """Over the samples in which the link is not blocked."""
+    live = gains > 0
+    logs = np.log(gains, out=np.zeros(gains.shape), where=live).sum(axis=0)
+    return np.exp(logs / np.maximum(live.sum(axis=0), 1)) * live.any(axis=0)
+
+
+def _allowance(arrivals: Floats) -> Floats:
+    return _SPREAD * arrivals.std(axis=0)
+
+
+def _held(values: Floats, slots: int) -> Floats:
+    return values[None].repeat(slots, axis=0)
+
+
+def _sampled(setting: Setting, slot: int) -> Trace:
+    """Independent draws of one slot. Statistics of a user's own may only be able to draw whole traces."""
+    statistics: Any = setting.statistics
+    if hasattr(statistics, "draw_slots"):
+        return statistics.draw_slots(setting.rng, np.full(_SAMPLES, slot))
+    mean = statistics.mean_arrivals()
+    alike = (mean == mean[slot]).all(axis=1)
+    draws = [statistics.draw(setting.rng) for _ in range(math.ceil(_SAMPLES / alike.sum()))]
+    return Trace(*(np.concatenate([getattr(draw, part)[alike] for draw in draws]) for part in _RESAMPLED))
+
+
+def has_statistics(setting: Setting) -> bool:
+    """Whether the generator's distribution is known, and is that of a trace of this size."""
+    if setting.statistics is None:
+        return False
+    shape = getattr(setting.statistics, "shape", None)
+    shape = shape or setting.statistics.draw(np.random.default_rng(0)).downlink.shape
+    return shape == (setting.slots, setting.users, setting.antennas)
+
+
+def choose_forecaster(choice: object, noise: float) -> Forecaster | None:
+    """The forecaster that a parameter names. None stands for "auto", which must wait for the setting."""
+    if isinstance(choice, str) and ":" in choice:
+        choice = load_object(choice)
+    if isinstance(choice, type) and issubclass(choice, Forecaster) and not inspect.isabstract(choice):
+        choice = choice()
+    if isinstance(choice, Forecaster):
+        return choice
+    if not isinstance(choice, str) or choice not in _NAMED:
+        raise InputError(
+            f"sliding-window's forecaster is {choice!r}. {suggest(str(choice), _NAMED)} Your own is a "
+            "subclass of wptmec.forecasters.Forecaster with forecast(obs, slots), given as my_file.py:Name."
+        )
+    return {"statistics": FromStatistics(), "past": FromPast(), "truth": NoisyTruth(noise)}.get(choice)
+
+
+def name_of(forecaster: Forecaster) -> str:
+    """The name by which a forecaster is chosen, or that of its class."""
+    names = {FromStatistics: "statistics", FromPast: "past", NoisyTruth: "truth"}
+    return names.get(type(forecaster), type(forecaster).__name__)
+
+
+def checked_forecast(forecaster: Forecaster, obs: Observation, slots: int) -> Trace:
+    """The forecast, or an error that names the forecaster."""
+    place = f"In slot {obs.slot}, {type(forecaster).__name__}.forecast"
+    future = _asked(place, forecaster.forecast, obs, slots)
+    if not isinstance(future, Trace) or future.downlink.shape != (slots, obs.users, obs.antennas):
+        raise InputError(
+            f"{place} gave {future!r:.80}. Return a wptmec.Trace of {slots} slots, {obs.users} users and "
+            f"{obs.antennas} antennas."
+        )
+    return future
+
+
+def checked_last_slots(forecaster: Forecaster, obs: Observation) -> Trace | None:
+    """The samples of the last slot, or an error that names the forecaster."""
+    place = f"In slot {obs.slot}, {type(forecaster).__name__}.last_slots"
+    samples = _asked(place, forecaster.last_slots, obs)
+    if samples is None or (isinstance(samples, Trace) and samples.downlink.shape[1:] == obs.downlink.shape):
+        return samples
+    raise InputError(
+        f"{place} gave {samples!r:.80}. Return None, or a wptmec.Trace of {obs.users} users and "
+        f"{obs.antennas} antennas."
+    )
+
+
+def _asked(place: str, method: Callable[..., object], *arguments: object) -> object:
+    try:
+        return method(*arguments)
+    except InputError as error:  # such as a Trace of negative bits, which would seem to blame the scenario
+        raise InputError(f"{place} failed:\n{own_traceback(error)}") from error

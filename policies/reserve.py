@@ -1,82 +1,99 @@
-"""Energy put by for the last slot, whose arrivals must be computed locally at a cubic cost.
+"""Energy stored for the last slot, whose arrivals must be computed locally at a cubic cost.
 
 Nobody knows in advance who will need it, so a single forecast cannot value it. Over many samples of that
-slot, a stored joule is worth what it saves there on average. It is bought when the present channel delivers
-that worth more cheaply than the slots still to come are expected to.
+slot, the value of a stored joule is what it saves there on average. It is sent when the present channel
+delivers that value for less transmit energy than the remaining slots are expected to.
 """
 
 import numpy as np
 
+from policies.forecasters import power_gains
 from simulator.arrays import Complexes, Floats
 from simulator.physics import Physics, computing_energy
 from simulator.trace import Trace
 
 _BEAMS = 8  # added in one slot, at most
-_CHANCES = 32  # sampled channels from which a later slot's bargain is judged
-_DOUBT = 0.5  # waiting gets less than one beam's best price, as it takes several beams to serve everyone
-_MAX_BITS = 1e40  # so that the bill of a wild forecast still fits a float
-_STEPS = 2.0 ** np.arange(-6, 0.5, 0.5)  # a beam's sizes to try, as shares of the largest need
+_CHANNELS = 16  # samples from which the return of a later slot is estimated
+_DISCOUNT = 0.25  # waiting returns less than one best beam, as it takes several beams to serve everyone
+_MAX_BITS = 1e40  # so that the cost of a wild forecast still fits a float
+_STEPS = 2.0 ** np.arange(-6, 0.5, 1.0)  # a beam's sizes to try, as shares of the largest need
 
 
 class LastSlot:
-    """What the last slot will cost the access point, by what the users have stored."""
+    """What the last slot will cost the access point, as a function of the users' stored energy.
 
-    def __init__(self, physics: Physics, samples: Trace, deferred: Floats) -> None:
-        self._capacity = physics.battery_capacity
+    Args:
+        physics: The system, with a linear harvester.
+        samples: Samples of the last slot.
+        future: The forecast of all the slots after the present one.
+        deferred: The bits [K] that the plan leaves for the last slot.
+    """
+
+    def __init__(self, physics: Physics, samples: Trace, future: Trace, deferred: Floats) -> None:
+        self._capacity, self._chances = physics.battery_capacity, future.slots - 1
+        self._retained = np.maximum(physics.retention**future.slots, 1e-100)
         self._root_efficiency = np.sqrt(physics.efficiency)[:, None]
-        self._channels = samples.downlink * self._root_efficiency
-        gains = (np.abs(self._channels) ** 2).sum(axis=2)
-        bits = np.minimum(samples.arrivals + deferred, np.minimum(physics.max_local, _MAX_BITS))
-        self.needs = computing_energy(bits, physics.local_cost)
-        # A dark sample counts as a deep fade: dear, but finite.
-        self._gains = np.maximum(gains, np.maximum(1e-2 * gains.mean(axis=0), 1e-100))
-        # One beam serves several users, so the bill lies between the largest of their own bills and the sum.
+        gains = power_gains(samples.downlink) * physics.efficiency
+        # A blocked downlink counts as a deep fade, which is expensive but finite.
+        gains = np.maximum(gains, np.maximum(1e-2 * gains.mean(axis=0), 1e-100))
+        self._channels = samples.downlink[:_CHANNELS] * self._root_efficiency
+        # A user computes no bit that costs more than its penalty.
+        affordable = np.sqrt(physics.drop_penalty * gains / (3 * physics.local_cost))
+        most = np.minimum(affordable, np.minimum(physics.max_local, _MAX_BITS))
+        needs = computing_energy(np.minimum(samples.arrivals + deferred, most), physics.local_cost)
+        if future.ambient is not None:
+            free = physics.slot_duration * future.ambient
+            needs -= free[-1] + np.minimum(free[:-1].sum(axis=0) * self._retained, self._capacity / 2)
+        # Both are in terms of the joules that are stored now.
+        self._needs, self._prices = needs / self._retained, self._retained / gains
+        # One beam serves several users, so the cost lies between the largest of their own costs and the sum.
         # It is taken as the p-norm that is right when all ask for the same.
-        sharing = _top_eigenvalues(
-            self._channels[:_CHANCES] / np.sqrt(self._gains[:_CHANCES, :, None])
-        ).mean()
+        sharing = _top_eigenvalues(self._channels / np.sqrt(gains[:_CHANNELS, :, None])).mean()
         self._norm = 1 / max(1 - np.log(max(sharing, 1)) / np.log(max(samples.users, 2)), 0.125)
 
-    def worth(self, stored: Floats) -> Floats:
+    def value(self, stored: Floats) -> Floats:
         """The joules that one more stored joule would save, for each user. `stored` is [...,K]."""
-        bills = np.maximum(self.needs - stored[..., None, :], 0.0) / self._gains
-        shares = bills / np.maximum(bills.max(axis=-1, keepdims=True), 1e-300)
-        total = np.maximum((shares**self._norm).sum(axis=-1, keepdims=True), 1.0)
-        return ((shares / total ** (1 / self._norm)) ** (self._norm - 1) * (bills > 0) / self._gains).mean(
-            axis=-2
-        )
+        costs = np.maximum(self._needs - stored[..., None, :], 0.0) * self._prices
+        shares = costs / np.maximum(costs.max(axis=-1, keepdims=True), 1e-300)
+        slopes = np.power(shares, self._norm - 1, out=np.zeros(shares.shape), where=shares > 0)
+        total = np.maximum((slopes * shares).sum(axis=-1, keepdims=True), 1.0)
+        return (slopes * self._prices * total ** (1 / self._norm - 1)).mean(axis=-2)
 
-    def later_bargain(self, worth: Floats, chances: int) -> float:
-        """The worth for a joule sent that waiting is expected to get, with so many slots to choose from."""
-        offers = _top_eigenvalues(self._channels[:_CHANCES] * np.sqrt(worth)[:, None])
-        bargain = 1.0
-        for _ in range(chances):
-            bargain = np.maximum(offers, bargain).mean()
-        return bargain**_DOUBT
+    def later_return(self, value: Floats) -> float:
+        """The value that a transmitted joule is expected to deliver, if it waits for a good slot."""
+        if not self._chances:
+            return 1.0
+        returns, expected = _top_eigenvalues(self._channels * np.sqrt(value)[:, None]), 1.0
+        for _ in range(self._chances):
+            expected = np.maximum(returns, expected).sum() / len(returns)
+        return expected**_DISCOUNT
 
-    def top_up(self, downlink: Complexes, stored: Floats, joules: float, chances: int) -> Complexes:
+    def top_up(self, downlink: Complexes, stored: Floats, joules: float) -> Complexes:
         """The beams [M,M], in joules, that are worth sending now. At most `joules` in all."""
         channels = downlink * self._root_efficiency
         beams = np.zeros((downlink.shape[1],) * 2, complex)
+        value = self.value(stored) * (stored < self._capacity)
         for _ in range(_BEAMS):
-            worth = self.worth(stored) * (stored < self._capacity)
-            offers, directions = np.linalg.eigh((channels.T * worth) @ channels.conj())
-            if offers[-1] <= 1 or offers[-1] <= (bargain := self.later_bargain(worth, chances)):
+            returns, directions = np.linalg.eigh((channels.T * value) @ channels.conj())
+            if joules <= 0 or returns[-1] <= 1 or returns[-1] <= (later := self.later_return(value)):
                 break
             beam = directions[:, -1]
-            heard = np.abs(channels.conj() @ beam) ** 2
-            favoured = (worth * heard).argmax()
-            sizes = np.minimum(_STEPS * self.needs[:, favoured].max() / heard[favoured], joules)
-            after = stored + sizes[:, None] * heard
-            paying = (self.worth(after) * (after <= self._capacity)) @ heard > bargain
-            if not paying[0]:
+            harvest = np.abs(channels.conj() @ beam) ** 2
+            favoured = (value * harvest).argmax()
+            largest = min(self._needs[:, favoured].max(), self._capacity[favoured])
+            sizes = np.minimum(_STEPS * largest / harvest[favoured], joules)
+            after = stored + sizes[:, None] * harvest
+            values = self.value(after) * (after <= self._capacity)
+            best = np.count_nonzero(values @ harvest > later) - 1
+            if best < 0:
                 break
-            size = sizes[paying.sum() - 1]
-            beams += size * np.outer(beam, beam.conj())
-            stored, joules = stored + size * heard, joules - size
+            beams += sizes[best] * np.outer(beam, beam.conj())
+            stored, value, joules = after[best], values[best], joules - sizes[best]
         return beams
 
 
 def _top_eigenvalues(channels: Complexes) -> Floats:
     """Of Σ h hᴴ, for each sample."""
-    return np.linalg.svd(channels, compute_uv=False)[:, 0] ** 2
+    if channels.shape[1] > channels.shape[2]:
+        channels = channels.transpose(0, 2, 1)
+    return np.linalg.eigvalsh(channels @ channels.conj().transpose(0, 2, 1))[:, -1]
