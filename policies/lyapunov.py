@@ -1,0 +1,124 @@
+"""Drift plus penalty: in each slot, minimise V · cost − Σ Q · (bits served), and hold the batteries level.
+
+Divided by V, that is the slot's cost, plus a price for each bit that still waits which grows with its queue,
+plus a price for each joule that a battery lacks which grows with that lack. One convex problem solves it.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.blocks import single_slot_problem, solve_present
+from policies.forecasters import power_gains, with_gains
+from policies.myopic import without_rounding
+from policies.planner import SOLVERS, check_solver
+from policies.planner.problem import Problem
+from policies.safeguards import BacklogMargin, power_of
+from simulator.arrays import Floats
+from simulator.errors import InfeasibleError, InputError, SolverError
+from simulator.physics import physics_of
+from simulator.policy import Action, Observation, Policy, Setting
+from simulator.system import LIMIT_KEYS, System
+
+_DRAIN = 0.25  # of the mean arrivals: the extra load with which queues are emptied before the run ends
+_STORED_SLOTS = 4.0  # a battery's target level, in typical slots of spending for each unit of V
+_EMPTY_VALUE = 1.5  # a joule in an empty battery, relative to its typical price
+_UNLIMITED = dict.fromkeys([*LIMIT_KEYS, "harvester", "user_deadline", "server_deadline", "drop_penalty"])
+
+
+class _Units(NamedTuple):
+    """What makes V free of scale: the optimum of one slot with the mean arrivals and mean gains so far."""
+
+    queue_weight: float  # joules for a waiting bit, for each bit in its queue, at V = 1
+    spending: Floats  # [K] joules that each user needs
+    energy_price: Floats  # [K] joules at the access point for one at the user
+
+
+class Lyapunov(Policy):
+    """Drift plus penalty: trades energy against delay with the weight V, without any forecast.
+
+    Args:
+        V: The weight of energy against delay, above 0. It has no unit: a queue of V mean arrivals is served
+            at the mean rate. A larger V saves energy and lengthens the queues.
+        solver: "newton" or "cvxpy".
+
+    Raises:
+        InputError: `V` is not a number from 1e-6 to 1e6.
+    """
+
+    name = "lyapunov"
+
+    def __init__(self, V: float = 2.0, solver: str = SOLVERS[0]) -> None:
+        if isinstance(V, bool) or not isinstance(V, Real) or not 1e-6 <= V <= 1e6:
+            raise InputError(
+                f"lyapunov's V is {V!r}. Give a number from 1e-6 to 1e6, such as 2. It has no unit, and is "
+                "about the length of a queue in slots of mean arrivals."
+            )
+        self.V, self.solver = float(V), check_solver(solver)
+
+    def reset(self, setting: Setting) -> None:
+        """Forget the last run, and prepare for the one that `setting` describes."""
+        self._physics = physics_of(setting.system, setting.users)
+        self._margin = BacklogMargin(self._physics)
+        self._sums = np.zeros((3, setting.users))  # of arrivals, downlink gains and uplink gains
+        self._longest = np.zeros(setting.users)
+        self._units = _Units(0.0, np.zeros(setting.users), np.zeros(setting.users))
+
+    def decide(self, obs: Observation) -> Action:
+        """Return the action that minimises drift plus penalty in the state of `obs`."""
+        self._margin.learn(obs)
+        self._longest = np.maximum(self._longest, obs.queues)
+        self._sums += obs.arrivals, power_gains(obs.downlink), obs.uplink
+        means = self._sums / (obs.slot + 1)
+        if (obs.slot + 1).bit_count() == 1 or not self._units.queue_weight:
+            with suppress(InfeasibleError, SolverError):
+                self._units = _typical_slot(obs, *means)
+
+        work = without_rounding(obs.queues, self._longest)
+        problem = self._weighted(obs, single_slot_problem(obs, work, obs.batteries))
+        allowed = np.maximum(work - obs.due, 0.0)
+        drained = np.minimum(allowed, _DRAIN * means[0] * max(obs.slots_left - 2, 0))
+        for limit in [*(np.minimum(drained, safe[0]) for safe in self._margin.limits(obs, 1)), drained]:
+            with suppress(InfeasibleError, SolverError):
+                return self._solved(obs, problem, limit, explain=False)
+        return self._solved(obs, problem, allowed, explain=True)
+
+    def _weighted(self, obs: Observation, problem: Problem) -> Problem:
+        """The problem with the prices of waiting bits and of missing charge."""
+        physics, units = self._physics, self._units
+        backlog_cost = np.zeros(problem.arrivals.shape)
+        backlog_cost[0] = np.minimum(units.queue_weight * obs.queues / self.V, physics.drop_penalty)
+        level = units.spending * min(_STORED_SLOTS * self.V, obs.slots_left - 1)
+        level = np.minimum(level, physics.battery_capacity)
+        lack = np.maximum(level - obs.batteries, 0.0)
+        value = _EMPTY_VALUE * units.energy_price * physics.retention * lack / np.where(lack > 0, level, 1.0)
+        # The price holds for the present charge, so one slot makes up no more than half of the lack.
+        target = (lack > 0) * (obs.batteries + lack / 2)
+        return problem.changed(backlog_cost=backlog_cost, charge_target=target, charge_value=value)
+
+    def _solved(self, obs: Observation, problem: Problem, limit: Floats, *, explain: bool) -> Action:
+        problem = problem.changed(max_backlog=limit)
+        plan = solve_present(obs, problem, self.solver, explain=explain).plan
+        return replace(plan.action(0), server=obs.server_queue)
+
+
+def _typical_slot(obs: Observation, arrivals: Floats, downlink_gains: Floats, uplink: Floats) -> _Units:
+    """Solve one slot of these means, with the present directions, and without limits."""
+    system: System = replace(obs.system, **_UNLIMITED, half_duplex=False, binary_offloading=False)
+    downlink = with_gains(np.where(obs.downlink.any(axis=1)[:, None], obs.downlink, 1.0), downlink_gains)
+    work, nothing = arrivals * (downlink_gains > 0), np.zeros(obs.users)
+    if not work.any():
+        return _Units(0.0, nothing, nothing)
+    typical = Observation(0, 2, work, work, nothing, 0.0, downlink, uplink, system)
+    problem = single_slot_problem(typical, work, nothing)
+    solution = solve_present(typical, problem, SOLVERS[0], explain=False)
+    plan = solution.plan
+    spending = problem.spent(plan.local, plan.offload, plan.airtime)[0]
+    # One beam serves several users, so the transmit energy is shared in proportion to their own costs.
+    alone = np.divide(1, problem.efficiency * downlink_gains, out=nothing.copy(), where=downlink_gains > 0)
+    sharing = problem.slot_duration * power_of(plan.covariance[0]) / max(alone @ spending, math.ulp(0))
+    return _Units(float(solution.prices.task[0] @ work / (work @ work)), spending, sharing * alone)
