@@ -40,13 +40,14 @@ class Environment(gymnasium.Env[Features, Any]):
     penalty: float
     reward_scale = 1.0
     _translator: Translator
+    _FIGURES: tuple[str, ...] = ("energy",)  # of the run, for the last step's info
 
     def __init__(
         self, scenario: str | os.PathLike[str] | Scenario, window: int | None, render_mode: None
     ) -> None:
         if render_mode is not None:  # stable-baselines3 asks for a mode, and goes without after a TypeError
             raise TypeError(f"render_mode is {render_mode!r}, but this environment draws nothing. Give None.")
-        self.scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+        self.scenario = (scenario if isinstance(scenario, Scenario) else load(scenario)).with_code()
         self._episodes = Episodes(self.scenario, window)
         self._draw: tuple[int, int] | None = None  # the seed and the run
         self._simulation: Simulation | None = None
@@ -102,8 +103,6 @@ class Environment(gymnasium.Env[Features, Any]):
         record.audit.assert_clean()
         return self._end(cost, {"status": "ok"} | {name: getattr(record, name) for name in self._FIGURES})
 
-    _FIGURES: tuple[str, ...] = ("energy",)
-
     def _failure_cost(self, obs: Observation) -> float:
         return self.penalty
 
@@ -113,7 +112,13 @@ class Environment(gymnasium.Env[Features, Any]):
 
     def _end(self, cost: float, info: dict[str, Any]) -> Step:
         self._simulation = None
-        return np.zeros(self.observation_space.shape, np.float32), -cost / self.reward_scale, True, False, info
+        return (
+            np.zeros(self.observation_space.shape, np.float32),
+            -cost / self.reward_scale,
+            True,
+            False,
+            info,
+        )
 
     def _replay(self) -> Simulation:
         self._simulation = Simulation(self.scenario.system, self.scenario.trace)

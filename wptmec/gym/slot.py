@@ -1,29 +1,97 @@
-"""One slot of Offloading-v1 as a problem for the planner."""
+"""The part of a slot that Offloading-v1 leaves to the planner: the split, the airtime and the beams."""
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from policies.planner.diagnosis import Labels
-from policies.planner.problem import make_problem
+from policies.planner.problem import Problem, make_problem
 from policies.planner.solve import solve_problem
-from policies.planner.waterfilling import selfish_schedule
 from simulator.arrays import Floats
 from simulator.errors import InfeasibleError, SolverError
-from simulator.physics import physics_of
+from simulator.physics import Physics, physics_of
 from simulator.policy import Action, Observation
+from simulator.trace import Trace
+from wptmec.gym.environment import downlink_gains
+
+_ROUNDING = 1e-13  # of the mean arrivals. Rounding leaves less in a queue, and that must not need a beam.
+_PRIORITY = 100.0  # where not everything can be done, work goes before charge, and charge before saving
 
 
-def cheapest_action(obs: Observation, work: Floats, charge: Floats, gain: Floats) -> Action:
-    physics = physics_of(obs.system, obs.users)
-    now = np.array([[1.0], [0.0]])[: obs.slots_left]
-    for bits, joules in ((work, charge), (work, 0), (work/2, 0), (obs.due, 0)):
-        problem = make_problem(physics, now * np.maximum(bits, obs.due), now[:, :, None] * obs.downlink, now * obs.uplink, charge=obs.batteries)
-        problem = problem.changed(max_local=np.where(now, physics.max_local, 0), demand=now * joules)
-        problem = problem.changed(max_local=np.minimum(problem.max_local, selfish_schedule(problem)[0]*1.02))
-        try:
-            plan = solve_problem(problem, explain=False, prove=False).plan
-            return Action(plan.local[0], plan.offload[0], obs.server_queue, plan.covariance[0])
-        except (InfeasibleError, SolverError) as e:
-            error = e
-    raise InfeasibleError(str(error))
+class SlotPlanner:
+    """Finds the cheapest action that does the work and stores the charge that an agent asks for."""
+
+    def __init__(self, sample: Trace) -> None:
+        gain = downlink_gains(sample.downlink).mean(axis=0)
+        self.gain = np.where(gain > 0, gain, gain.max() or 1.0)
+        self._negligible = _ROUNDING * sample.arrivals.mean(axis=0)
+
+    def action(self, obs: Observation, work: Floats, charge: Floats, full: Floats) -> Action:
+        """Process `work` bits and end with `charge` joules, or come near. Joules up to `full` have a use.
+
+        Raises InfeasibleError if not even the bits that are due can be processed.
+        """
+        physics = physics_of(obs.system, obs.users)
+        work = np.where(work > self._negligible, work, 0.0)
+        for problem in self._problems(obs, physics, work, charge, full):
+            with suppress(InfeasibleError, SolverError):
+                plan = solve_problem(problem, explain=False, prove=False).plan
+                break
+        else:  # once more, for the reason
+            plan = solve_problem(problem, labels=Labels(first_slot=obs.slot), prove=False).plan
+        return replace(plan.action(0), server=min(obs.server_queue, physics.max_server))
+
+    def _problems(
+        self, obs: Observation, physics: Physics, work: Floats, charge: Floats, full: Floats
+    ) -> Iterator[Problem]:
+        """The request as constraints; then as costs, so that only the bits that are due remain a constraint."""
+        # A stored joule has a value, or the plan would waste it. That is too low to be worth a beam.
+        efficiency = physics.efficiency if physics.harvester is None else 1.0
+        value = 0.5 / (obs.users * efficiency * np.maximum(downlink_gains(obs.downlink), self.gain))
+        useful = np.maximum(full, obs.batteries + physics.slot_duration * obs.ambient)
+        problem = _one_slot(obs, physics, work, 0.0)
+        demand = np.zeros(problem.demand.shape)
+        demand[0] = charge
+        target = np.maximum(np.minimum(useful, physics.battery_capacity) - charge, 0.0)
+        yield problem.changed(demand=demand, charge_target=target, charge_value=value * (obs.slots_left > 1))
+        if obs.slots_left == 1:
+            return
+
+        value = value * _PRIORITY * obs.users
+        bit_cost = _PRIORITY * value * 3 * physics.local_cost * work**2
+        bit_cost = np.where(physics.drop_penalty < math.inf, physics.drop_penalty, bit_cost)
+        due = np.where(obs.due > self._negligible, obs.due, 0.0)
+        for server_room in (0.0, due.sum()):
+            problem = _one_slot(obs, physics, work, server_room)
+            backlog_cost = np.zeros(problem.backlog_cost.shape)
+            backlog_cost[0] = bit_cost
+            yield problem.changed(
+                max_backlog=np.maximum(work - due, 0.0),
+                backlog_cost=backlog_cost,
+                charge_target=charge,
+                charge_value=value,
+            )
+
+
+def _one_slot(obs: Observation, physics: Physics, work: Floats, server_room: float) -> Problem:
+    """The present slot, and then slots in which only the server works: they put a price on offloading.
+
+    One such slot is enough, unless a slow server needs more for its queue and for `server_room` further bits.
+    """
+    behind = obs.server_queue > physics.max_server * (1 + _ROUNDING)
+    waiting = server_room + (obs.server_queue - physics.max_server if behind else 0.0)
+    slots = 2 + (math.ceil(waiting / physics.max_server) if physics.max_server else 0)
+    now = np.eye(min(slots, obs.slots_left), 1)
+    return make_problem(
+        physics,
+        now * work,
+        now[:, :, None] * obs.downlink,
+        now * obs.uplink,
+        ambient=now * obs.ambient,
+        charge=obs.batteries,
+        server_backlog=obs.server_queue if behind else 0.0,
+        server_due_by=obs.server_due_by if behind else None,
+    ).changed(max_local=np.where(now, physics.max_local, 0.0))

@@ -13,10 +13,9 @@ from simulator.simulation import Simulation
 from simulator.system import System
 from simulator.trace import Trace
 from wptmec.gym.environment import downlink_gains
-from wptmec.gym.episodes import Episodes
-from wptmec.gym.slot import cheapest_action
+from wptmec.gym.episodes import SAMPLE_SEED, Episodes
+from wptmec.gym.slot import SlotPlanner
 
-_SEED = 2**63 - 1  # of the episodes that are played; unlikely to be a user's
 _PLAYED_SLOTS, _PLAYED_EPISODES = 128, 16  # at most
 _STORED_SLOTS = 8  # a full battery pays for so many slots, and for the last one
 _GROWTH = 8.0  # clearing the largest backlog multiplies the cost of a busy slot by about this much
@@ -46,7 +45,6 @@ class Typical:
 
     bits: Floats  # the mean of the arrivals that are not zero
     ambient: Floats  # mean watts
-    gain: Floats  # mean |h|²
     downlink: Spread
     uplink: Spread
     cost: float  # joules in a slot, as a root mean square
@@ -73,22 +71,20 @@ class _Played(NamedTuple):
     spent: Floats
 
 
-def measure(system: System, episodes: Episodes) -> Typical:
+def measure(system: System, episodes: Episodes, sample: Trace, planner: SlotPlanner) -> Typical:
     """The typical sizes. They depend on no seed that a user gives."""
-    sample = episodes.sample()
-    physics, gains = physics_of(system, sample.users), downlink_gains(sample.downlink)
+    physics = physics_of(system, sample.users)
     count = min(math.ceil(_PLAYED_SLOTS / episodes.slots), _PLAYED_EPISODES)
-    traces = [episodes.episode(_SEED, run).trace for run in range(count)]
+    traces = [episodes.episode(SAMPLE_SEED, run).trace for run in range(count)]
     ends = [trace.window(max(trace.slots - _PLAYED_SLOTS, 0), trace.slots) for trace in traces]
-    runs = [_play(system, trace, gains.mean(axis=0)) for trace in ends]
+    runs = [_play(system, trace, planner) for trace in ends]
     played = _Played(*map(np.concatenate, zip(*runs, strict=True)))
     early = _Played(*(column[played.last == 0] for column in played))
     costs = [math.sqrt(np.mean(run.cost**2)) for run in runs if run.cost.any()]
     return Typical(
         bits=sample.arrivals.sum(axis=0) / np.maximum((sample.arrivals > 0).sum(axis=0), 1),
         ambient=np.zeros(sample.users) if sample.ambient is None else sample.ambient.mean(axis=0),
-        gain=gains.mean(axis=0),
-        downlink=Spread.of(gains),
+        downlink=Spread.of(downlink_gains(sample.downlink)),
         uplink=Spread.of(sample.uplink),
         cost=float(np.median(costs)) if costs else 1.0,
         spent=early.spent.sum(axis=0) / max(len(early.spent), 1),
@@ -99,14 +95,14 @@ def measure(system: System, episodes: Episodes) -> Typical:
     )
 
 
-def _play(system: System, trace: Trace, gain: Floats) -> _Played:
+def _play(system: System, trace: Trace, planner: SlotPlanner) -> _Played:
     """The zero action's slots, up to the end or to one that is infeasible."""
     simulation, physics = Simulation(system, trace), physics_of(system, trace.users)
     played = _Played(*np.zeros((3, trace.slots)), *np.zeros((3, trace.slots, trace.users)))
     for slot in range(trace.slots):
         obs = simulation.observe()
         try:
-            action = cheapest_action(obs, obs.queues, np.zeros(obs.users), gain)
+            action = planner.action(obs, obs.queues, *np.zeros((2, obs.users)))
         except InfeasibleError:
             return _Played(*(column[:slot] for column in played))
         spent = physics.user_energy(action.local, action.offload, obs.uplink, action.airtime)

@@ -20,7 +20,7 @@ from wptmec.gym.environment import (
     downlink_gains,
     overlaps,
 )
-from wptmec.gym.slot import cheapest_action
+from wptmec.gym.slot import SlotPlanner
 from wptmec.gym.typical import Typical, measure
 
 _FEATURE_LIMIT = 3.0
@@ -74,8 +74,10 @@ class EnvV1(Environment):
         render_mode: None = None,
     ) -> None:
         super().__init__(scenario, window, render_mode)
-        typical, users = measure(self.scenario.system, self._episodes), self.scenario.trace.users
-        self._translator = WorkAndCharge(typical)
+        sample = self._episodes.sample()
+        planner, users = SlotPlanner(sample), sample.users
+        typical = measure(self.scenario.system, self._episodes, sample, planner)
+        self._translator = WorkAndCharge(typical, planner)
         self.reward_scale = typical.cost
         self.penalty = checked_penalty(_PENALTY_SLOTS * typical.cost if penalty is None else penalty)
         shape = (7 * users + 3,)
@@ -89,8 +91,8 @@ class EnvV1(Environment):
 class WorkAndCharge:
     """Version 1's translator."""
 
-    def __init__(self, typical: Typical) -> None:
-        self.typical, self.users = typical, len(typical.bits)
+    def __init__(self, typical: Typical, planner: SlotPlanner) -> None:
+        self.typical, self.planner, self.users = typical, planner, len(typical.bits)
 
     def features(self, obs: Observation) -> Features:
         """The observation as numbers of order one."""
@@ -113,8 +115,9 @@ class WorkAndCharge:
         meaning = "from −1 to 1: each user's work, then each user's charge"
         work, charge = checked_action(numbers, obs.users, meaning).clip(-1, 1)
         waiting = np.maximum(-work, 0.0) * self._may_wait(obs)
-        stored = np.maximum(charge, 0.0) * self.typical.full_charge(obs.slots_left)
-        return cheapest_action(obs, obs.queues - waiting, self._within_reach(obs, stored), self.typical.gain)
+        full = self.typical.full_charge(obs.slots_left)
+        stored = self._within_reach(obs, np.maximum(charge, 0.0) * full)
+        return self.planner.action(obs, obs.queues - waiting, stored, full)
 
     def _may_wait(self, obs: Observation) -> Floats:
         """The bits that the slots before their deadline can take on. The last slot cannot offload: none."""
@@ -123,8 +126,8 @@ class WorkAndCharge:
         return np.minimum(np.minimum(obs.queues - obs.due, typical.backlog), slots * typical.spare_bits)
 
     def _within_reach(self, obs: Observation, stored: Floats) -> Floats:
-        """Less in a deep fade, so that the cost of charging stays bounded."""
-        fade = np.minimum(_ratio(downlink_gains(obs.downlink), self.typical.gain), 1.0)
+        """Less on a weak downlink, so that the cost of charging stays bounded."""
+        fade = downlink_gains(obs.downlink) / self.planner.gain
         return np.minimum(stored, obs.batteries + fade * stored)
 
 
