@@ -1,6 +1,6 @@
-"""Learns two shares by the cross-entropy method, and compares the agent on a draw that it has not seen.
+"""Learns two shares of Offloading-v0 by the cross-entropy method, and tries them on an unseen draw.
 
-python examples/learn_shares.py        (needs the extra wptmec[gym])
+python examples/learn_shares.py        (needs: pip install ".[gym]")
 """
 
 import numpy as np

@@ -47,7 +47,7 @@ class SlotPlanner:
     def _problems(
         self, obs: Observation, physics: Physics, work: Floats, charge: Floats, full: Floats
     ) -> Iterator[Problem]:
-        """The request as constraints; then as costs, so that only the bits that are due remain a constraint."""
+        """The request as constraints. Then as costs, with only the bits that are due as a constraint."""
         # A stored joule has a value, or the plan would waste it. That is too low to be worth a beam.
         efficiency = physics.efficiency if physics.harvester is None else 1.0
         value = 0.5 / (obs.users * efficiency * np.maximum(downlink_gains(obs.downlink), self.gain))

@@ -99,10 +99,13 @@ def _play(system: System, trace: Trace, planner: SlotPlanner) -> _Played:
     """The zero action's slots, up to the end or to one that is infeasible."""
     simulation, physics = Simulation(system, trace), physics_of(system, trace.users)
     played = _Played(*np.zeros((3, trace.slots)), *np.zeros((3, trace.slots, trace.users)))
+    spent = np.zeros(trace.users)
     for slot in range(trace.slots):
         obs = simulation.observe()
         try:
-            action = planner.action(obs, obs.queues, *np.zeros((2, obs.users)))
+            action = planner.action(
+                obs, obs.queues, np.zeros(obs.users), obs.batteries + _STORED_SLOTS * spent
+            )
         except InfeasibleError:
             return _Played(*(column[:slot] for column in played))
         spent = physics.user_energy(action.local, action.offload, obs.uplink, action.airtime)

@@ -63,7 +63,7 @@ class EnvV1(Environment):
         ((45,), True)
     """
 
-    _FIGURES = ("energy",)
+    _FIGURES = ("cost", "energy", "dropped_bits")
 
     def __init__(
         self,
