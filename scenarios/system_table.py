@@ -152,6 +152,11 @@ def _harvester(value: Any, folder: Path, permission: Permission) -> Harvester | 
         )
     if model.lower() == "table" and "file" in parameters:
         return _data_sheet(parameters, folder)
+    if model.lower() == "table" and not parameters.keys() >= {"received", "harvested"}:
+        raise InputError(
+            f"{_KEY} is a table without its points. Give harvester.received and harvester.harvested, "
+            "two lists in watts, or harvester.file."
+        )
     return _built(MODELS[model.lower()], parameters)
 
 

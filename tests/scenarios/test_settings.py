@@ -65,6 +65,8 @@ def test_a_policy_keeps_the_spelling_of_its_parameters(load):
         ('[system]\nbandwidth = "2 MHz"', "Give a number in SI units"),
         ("[system]\nbandwidth = [1, 2]", "lists 2 values, but there are 6 users"),
         ('[system]\nharvester = "logistc"', "Did you mean 'logistic'"),
+        ('[system]\nharvester = "table"', "without its points"),
+        ('[system.harvester]\nfile = "a.csv"\nreceived = [1]', "both a file and points"),
         ("seed = -1", "whole number"),
         ("version = 2", "later wptmec"),
         ('solver = "newtn"', "Did you mean 'newton'"),
