@@ -23,7 +23,7 @@ def example(root, tmp_path, monkeypatch, capsys):
 
 
 def test_compare_policies(example):
-    rows = example("compare_policies.py").splitlines()[3:9]
+    rows = example("compare_policies.py").splitlines()[4:10]
     assert rows[-1].startswith("HalfAndHalf") and all("clean" in row for row in rows)
 
 

@@ -89,17 +89,17 @@ def test_compare_runs_the_five_schemes_on_one_trace(paper):
 
 def test_the_table_shows_each_figure(paper):
     comparison = wptmec.compare(paper, ["optimal", "myopic", Idle])
-    title, _, header, _, myopic, idle, *remarks = str(comparison).splitlines()
+    title, _, _, header, _, myopic, idle, *remarks = str(comparison).splitlines()
     result = comparison["myopic"]
     assert title == "paper: 6 users, 10 slots, 4 antennas, seed 1" and header.endswith(
-        "audit         saw the future"
+        "audit         non-causal"
     )
     ratio = result.energy / comparison["optimal"].energy
     figures = [result.energy, ratio, result.peak_power, result.mean_delay, result.worst_delay]
     assert [float(cell) for cell in myopic.split()[1:6]] == approx(figures, rel=5e-3)
     assert myopic.split()[6:] == ["clean", "no"]
     assert idle.split()[2] == "-" and "6 violations" in idle  # work left undone is no saving
-    assert "Idle: The audit found 6 violations from 6 causes." in remarks
+    assert any(line.startswith("Idle: The audit found 6 violations from 6 causes.") for line in remarks)
 
 
 def test_a_policy_without_a_plan_does_not_stop_the_others():

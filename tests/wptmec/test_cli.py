@@ -58,7 +58,7 @@ def python(folder, *arguments, **environment):
 
 def test_compare_prints_the_five_schemes_and_keeps_the_rest_on_stderr(cli):
     done = cli("compare")
-    rows = [line.split() for line in done.out.splitlines()[3:8]]
+    rows = [line.split() for line in done.out.splitlines()[4:9]]
     assert done.code == 0
     assert [row[0] for row in rows] == ["optimal", "local-only", "full-offload", "myopic", "separate"]
     assert [row[-2:] for row in rows] == [["clean", future] for future in ("yes", "yes", "yes", "no", "yes")]
@@ -87,9 +87,12 @@ def test_the_json_has_its_documented_keys(cli):
         "users": 2,
         "antennas": 4,
         "user_names": ["0", "1"],
+        "run": 0,
+        "generated": True,
     }
-    figures = "energy transmit_energy server_energy lower_bound gap peak_power mean_delay worst_delay"
-    rest = "ratio_to_optimal clairvoyant solver_status savings note violations"
+    figures = "energy transmit_energy server_energy peak_power mean_delay worst_delay"
+    figures += " cost dropped_bits completed_bits mean_queue lower_bound gap"
+    rest = "ratio_to_optimal clairvoyant solver_status savings note tolerance least_tolerance violations"
     assert list(entry) == f"policy status {figures} {rest}".split()
     assert (entry["policy"], entry["status"], entry["violations"]) == ("optimal", "ok", [])
     assert entry["energy"] == entry["transmit_energy"] + entry["server_energy"]
@@ -130,7 +133,7 @@ def test_the_json_stays_valid_whatever_a_policy_prints_or_returns(cli, mine, pol
         (["compare", "--policies", "mine.py:Broken,mine.py:Idle,myopic"], 3, ["failed", "violated", "ok"]),
     ],
 )
-def test_the_exit_code_is_that_of_the_gravest_status(cli, mine, arguments, code, statuses):
+def test_the_exit_code_is_that_of_the_worst_status(cli, mine, arguments, code, statuses):
     done = cli(*arguments, *SMALL, "--json")
     assert (done.code, [entry["status"] for entry in done.json["results"]]) == (code, statuses)
     for entry in done.json["results"]:
@@ -156,7 +159,7 @@ def test_the_exit_code_is_that_of_the_gravest_status(cli, mine, arguments, code,
         (["run", "--policy", "mine.py:Nobody"], "has no 'Nobody'"),
         (["run", "--set", "harvester=mine.py:double"], "between 0 and the power received"),
         (["audit", "missing.npz"], "missing.npz"),
-        (["audit", "mine.py"], "is not a plan"),
+        (["audit", "mine.py"], "A plan is a .npz or .mat file"),
         (["audit", "."], "plan.npz"),
         (["run", "--out", "mine.py"], "exists already"),
         (["run", "--out", "mine.py/below"], "mine.py"),
@@ -171,7 +174,7 @@ def test_bad_input_exits_with_2_and_leaves_nothing(cli, mine, arguments, message
 
 @pytest.mark.parametrize(("error", "code"), [(KeyboardInterrupt, 130), (MemoryError, 2), (RuntimeError, 70)])
 def test_a_run_that_is_cut_short_does_not_read_as_clean_or_violated(cli, monkeypatch, error, code):
-    def fail(*_):
+    def fail(*_, **__):
         raise error
 
     monkeypatch.setattr("wptmec._api.compare", fail)
@@ -224,6 +227,7 @@ def test_audit_names_the_place_where_a_plan_was_spoiled(cli):
         "part",
         "limit",
         "detail",
+        "relative",
     ]
     assert (violations[0]["slot"], violations[0]["user"]) == (2, 1)
     assert violations[0]["requested"] == plan["local"][2, 1] + plan["offload"][2, 1]

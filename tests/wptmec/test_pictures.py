@@ -2,11 +2,8 @@ import io
 
 import matplotlib
 import numpy as np
-import pandas as pd
 import pytest
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 import wptmec
 from wptmec.output.pictures.looks import looks
@@ -29,7 +26,7 @@ def svg(figure):
 
 
 def panel(figure, label):
-    (axes,) = [axes for axes in figure.axes if axes.get_ylabel().startswith(label)]
+    (axes,) = [axes for axes in figure.axes if axes.get_ylabel().lower().replace("\n", " ").startswith(label)]
     return axes
 
 
@@ -55,7 +52,7 @@ def test_the_timeline_shows_the_runs_own_numbers_and_names_as_text(scenario):
         result.solution.prices.energy[:, 2]
     )
     drawn = svg(figure)
-    for name in ("&lt;b&gt;&amp;$x_$", r"$\frac{$", "_under", r"two\nlines", "saw the future"):
+    for name in ("&lt;b&gt;&amp;$x_$", r"$\frac{$", "_under", r"two\nlines", "non-causal"):
         assert name in drawn
 
 
@@ -66,7 +63,7 @@ def test_the_timeline_shows_the_runs_own_numbers_and_names_as_text(scenario):
         ("server", 3, 50, "server queue"),
         ("covariance", 1, -1, "transmit"),
         ("local", (4, 0), 0.5, "cumulative"),
-        ("covariance", 0, 0, "batteries"),
+        ("covariance", 0, 0, "battery"),
     ],
 )
 def test_a_violation_is_marked_in_its_panel_at_its_slot(scenario, part, place, factor, label):
@@ -115,7 +112,7 @@ def test_the_comparison_has_every_policy_even_one_without_a_plan(scenario):
     comparison = wptmec.compare(wptmec.load("paper-quiet-end"), ["optimal", "local-only", Broken])
     figure = comparison.plot()
     axes = figure.axes[0]
-    assert (axes.get_xscale(), axes.get_xlabel()) == ("log", "energy (J)")
+    assert (axes.get_xscale(), axes.get_xlabel()) == ("log", "Energy (J)")
     assert curve(axes, "local-only").get_xdata() == [comparison["local-only"].energy]
     assert all(text in svg(figure) for text in ("failed", NAMES[1], "optimal†"))
     assert "failed" in svg(wptmec.compare(scenario, [Broken]).plot())
@@ -130,51 +127,10 @@ def test_each_policy_keeps_a_look_of_its_own():
     assert len({look[:2] for look in looks(map(str, range(40))).values()}) == 40
 
 
-@pytest.fixture
-def results():
-    rows = [
-        (bandwidth, model, run, policy, "ok", factor * (run + 1) / bandwidth, False)
-        for bandwidth in (1e5, 1e6, 1e7)
-        for model in NAMES[:2]
-        for run in range(3)
-        for policy, factor in (("optimal", 1), ("_$mine", 3))
-    ]
-    return pd.DataFrame(
-        rows, columns=["bandwidth", "harvester", "run", "policy", "status", "energy", "clairvoyant"]
-    )
-
-
-def test_a_sweep_has_a_panel_for_each_other_value_and_log_axes_where_needed(results):
-    results.loc[1, "status"] = "violated"
-    figure = wptmec.studies.plot(results)
-    first, second = figure.axes
-    assert (first.get_xlabel(), first.get_ylabel()) == ("bandwidth (Hz)", "mean energy (J)")
-    assert (second.get_xscale(), second.get_yscale()) == ("log", "log")
-    assert curve(second, "optimal").get_ydata() == pytest.approx([2e-5, 2e-6, 2e-7])
-    assert to_hex(curve(second, "optimal").get_color()) == "#000000"
-    assert [text.get_text() for text in first.texts] == ["!"]
-    assert all(text in svg(figure) for text in (">_$mine<", "1 of 18", r"harvester=$\frac{$"))
-
-
-def test_a_sweep_is_drawn_against_text_or_nothing(results):
-    figure = wptmec.studies.plot(results, x="system.harvester", statistic="ratio")
-    assert curve(figure.axes[2], "_$mine").get_ydata() == pytest.approx([3, 3])
-    assert NAMES[1] in svg(figure)
-    alone = results[:6].drop(columns=["bandwidth", "harvester"]).assign(status="failed")
-    assert any("3 of 3" in text.get_text() for text in wptmec.studies.plot(alone).findobj(Text))
-    assert svg(wptmec.studies.plot(alone))
-
-
-@pytest.mark.parametrize("options", [{"x": "users"}, {"metric": "enregy"}, {"statistic": "mode"}])
-def test_a_wrong_choice_is_refused_with_the_right_ones(results, options):
-    with pytest.raises(wptmec.InputError, match=r"Did you mean|Choose from"):
-        wptmec.studies.plot(results, **options)
-
-
-def test_a_picture_shows_itself_in_a_notebook_and_through_pyplot(results, monkeypatch):
+def test_a_picture_shows_itself_in_a_notebook_and_through_pyplot(scenario, monkeypatch):
     from matplotlib import pyplot
 
-    figure = wptmec.studies.plot(results[:6])
+    figure = wptmec.simulate(scenario, "myopic").plot("power")
     assert figure._repr_png_().startswith(b"\x89PNG")
     pyplot.switch_backend("agg")
     shown = []

@@ -1,80 +1,99 @@
-"""Outside scripts lean on these names. A change here breaks them."""
+"""Outside scripts rely on these names. Things may be added, but nothing released may go or change.
+
+released/surface.json was recorded from release 0.1.0.
+"""
 
 import argparse
+import functools
 import inspect
-from dataclasses import fields
+import json
+from pathlib import Path
 
 import pytest
 
 import wptmec
 from wptmec.cli.main import build_parser
 
+RELEASED = json.loads((Path(__file__).parent / "released" / "surface.json").read_text(encoding="utf-8"))
+
+
+def find(dotted):
+    return functools.reduce(getattr, dotted.split(".")[1:], wptmec)
+
 
 def test_the_public_names():
-    classes = "Action Observation Plan Policy Replay Scenario System Trace"
+    classes = "Action Comparison Observation Plan Policy Replay Result Scenario Setting Solution System Trace"
     errors = "InfeasibleError InputError PolicyError SolverError ViolationError"
-    functions = "cheapest_covariance compare load plan_ahead simulate solve sweep user_energy"
+    functions = "cheapest_covariance compare load open_run plan_ahead simulate solve sweep user_energy"
     assert sorted(wptmec.__all__) == sorted(f"{classes} {errors} {functions}".split())
     assert dir(wptmec) == sorted(wptmec.__all__)
     for name in wptmec.__all__:
         assert getattr(wptmec, name).__name__ == name and getattr(wptmec, name).__doc__
-    assert wptmec.harvesters.__all__ == ["LogisticHarvester", "ThresholdHarvester"]
     with pytest.raises(AttributeError, match="no attribute 'Simulation'"):
         _ = wptmec.Simulation
 
 
-@pytest.mark.parametrize(
-    ("name", "parameters"),
-    [
-        ("load", "source * seed trace overrides"),
-        ("solve", "scenario * solver"),
-        ("simulate", "scenario policy * strict solver"),
-        ("compare", "scenario policies * solver"),
-        ("Replay", "plan"),
-        ("Plan", "local offload server covariance"),
-        ("Action", "local offload server covariance"),
-        ("Trace", "arrivals downlink uplink user_names"),
-        ("Scenario", "system trace * name seed run solver policy_parameters statistics deployment"),
-        ("Observation", "slot slots arrivals queues batteries server_queue downlink uplink system"),
-    ],
-)
-def test_the_signatures(name, parameters):
-    found = inspect.signature(getattr(wptmec, name)).parameters.values()
-    positional, _, keyword = parameters.partition("*")
-    assert [each.name for each in found if each.kind is not each.KEYWORD_ONLY] == positional.split()
-    assert [each.name for each in found if each.kind is each.KEYWORD_ONLY] == keyword.split()
+@pytest.mark.parametrize("owner", RELEASED["attributes"])
+def test_released_names_still_exist(owner):
+    found = find(owner)
+    present = (
+        found.__all__
+        if inspect.ismodule(found)
+        else [*dir(found), *getattr(found, "__dataclass_fields__", ())]
+    )
+    assert set(RELEASED["attributes"][owner].split()) <= set(present)
 
 
-def test_the_systems_keys_and_the_papers_defaults():
-    assert {field.name: field.default for field in fields(wptmec.System)} == {
-        "slot_duration": 0.1,
-        "bandwidth": 2e6,
-        "shared_band": False,
-        "noise_power": 1e-9,
-        "harvest_efficiency": 0.3,
-        "user_cycles_per_bit": 1e3,
-        "user_capacitance": 1e-28,
-        "server_cycles_per_bit": 1e3,
-        "server_capacitance": 1e-29,
-        "battery_capacity": None,
-        "initial_charge": 0,
-        "max_transmit_power": None,
-        "user_max_frequency": None,
-        "server_max_frequency": None,
-        "user_max_power": None,
-        "harvester": None,
+@pytest.mark.parametrize("name", RELEASED["signatures"])
+def test_released_parameters_keep_their_names_places_and_defaults(name):
+    parameters = dict(inspect.signature(find(name)).parameters)
+    positional = [key for key, each in parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD]
+    released = RELEASED["signatures"][name]
+    by_position = released[: released.index("*")] if "*" in released else released
+    assert positional[: len(by_position)] == [text.partition("=")[0] for text in by_position]
+    for text in released:
+        if text != "*":
+            key, _, default = text.partition("=")
+            parameter = parameters.pop(key)
+            assert not default or repr(parameter.default) == default, key
+    assert [key for key, added in parameters.items() if added.default is added.empty] == []
+
+
+def test_what_the_functions_return_keeps_its_attributes():
+    scenario = wptmec.load("paper", overrides={"users": 2, "slots": 3})
+    comparison = wptmec.compare(scenario, ["optimal"])
+    result = comparison[0]
+    too_slow = wptmec.load("paper", overrides={"users": 2, "slots": 3, "user_max_frequency": 1})
+    returned = {
+        "comparison": comparison,
+        "result": result,
+        "audit": result.audit,
+        "solution": result.solution,
+        "prices": result.solution.prices,
+        "failure": wptmec.compare(too_slow, ["optimal"])[0],
+        "scenario": scenario,
+        "trace": scenario.trace,
     }
+    for kind, names in RELEASED["returned"].items():
+        assert [name for name in names.split() if not hasattr(returned[kind], name)] == [], kind
 
 
 def test_errors_can_be_caught_as_pythons_own():
     assert issubclass(wptmec.InputError, ValueError) and issubclass(wptmec.ViolationError, AssertionError)
 
 
-@pytest.mark.parametrize(
-    ("command", "own"),
-    [("compare", "--policies --policy --solver"), ("run", "--policy --solver"), ("audit", "")],
-)
-def test_the_flags(command, own):
-    (commands,) = (each for each in build_parser()._actions if isinstance(each, argparse._SubParsersAction))
-    flags = {flag for action in commands.choices[command]._actions for flag in action.option_strings}
-    assert flags == set(f"-h --help --trace --seed --set --out --json {own}".split())
+@pytest.mark.parametrize("command", RELEASED["options"])
+def test_released_options_keep_their_names_and_defaults(command):
+    parser = build_parser()
+    for word in command.split()[1:]:
+        (commands,) = (each for each in parser._actions if isinstance(each, argparse._SubParsersAction))
+        parser = commands.choices[word]
+    present = [
+        f"{name}={action.default!r}"
+        for action in parser._actions
+        for name in action.option_strings or [action.dest]
+    ]
+    released = RELEASED["options"][command].split()
+    assert set(released) <= set(present)
+    positional = [text for text in released if not text.startswith("-")]
+    assert [text for text in present if not text.startswith("-")][: len(positional)] == positional

@@ -1,18 +1,14 @@
 import base64
-import json
 import os
 import shutil
 import subprocess
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 
 import wptmec
 from wptmec.cli.main import main
-from wptmec.output.pictures.run_view import RunView
-from wptmec.output.report.stored_run import read_run
 
 HOSTILE = "<b>&$x_$<script>document.title='owned'</script>"
 
@@ -66,7 +62,7 @@ def test_a_comparison_is_one_page_in_which_names_stay_text(stored):
     page = Page((stored / "report.html").read_text(encoding="utf-8"))
     assert_inert(page)
     assert all(words in page.text for words in ("energy-causality", "No plan: failed", "传感器"))
-    assert ["<b>&$x_$" in text for text in page.pictures()] == [True] * 3
+    assert ["<b>&$x_$" in text for text in page.pictures()] == [True] * 4
 
 
 def test_in_a_real_browser(stored, tmp_path):
@@ -79,37 +75,7 @@ def test_in_a_real_browser(stored, tmp_path):
     command = [browser, *flags.split(), f"--user-data-dir={tmp_path}", (stored / "report.html").as_uri()]
     page = Page(subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode())
     assert_inert(page)
-    assert len(page.pictures()) == 3
-
-
-def test_stored_files_give_the_pictures_all_that_memory_does(tmp_path):
-    scenario = wptmec.load("paper", overrides={"users": 12, "max_transmit_power": 1e9})
-    result = wptmec.simulate(scenario, "optimal")
-    summary = json.loads((result.save(tmp_path) / "summary.json").read_text())
-    read, live = (
-        vars(read_run(tmp_path, summary["scenario"], summary["results"][0])),
-        vars(RunView.of(result)),
-    )
-    assert dict(read.pop("deployment").nodes) == dict(live.pop("deployment").nodes)
-    for name, values in (live.pop("prices")).items():
-        assert np.array_equal(read["prices"][name], values)
-    for name, values in live.items():
-        if isinstance(values, np.ndarray):
-            assert read[name] == pytest.approx(values, rel=1e-12), name
-        else:
-            assert np.array_equal(read[name], values), name
-
-
-@pytest.mark.filterwarnings("ignore::simulator.errors.WptmecWarning")
-def test_a_sweeps_page_shows_the_runs_that_failed(cli, tmp_path):
-    wptmec.sweep(vary={"users": [1, 2]}, runs=2, policies=["optimal", Broken], out="out", progress=False)
-    assert cli("report", "out", "--out", "pages/a.html", "--json").json == {
-        "file": os.path.join("pages", "a.html")
-    }
-    page = Page((tmp_path / "pages/a.html").read_text(encoding="utf-8"))
-    assert_inert(page)
-    assert all(words in page.text for words in ("4 of 4 runs were not clean", "users=2, run=1", "2 failed"))
-    assert len(page.pictures()) == 3
+    assert len(page.pictures()) == 4
 
 
 @pytest.mark.parametrize(
@@ -123,7 +89,7 @@ def test_a_sweeps_page_shows_the_runs_that_failed(cli, tmp_path):
         ),
         ("summary.json", lambda text: text.replace('"folder": "', '"folder": "../'), "outside its folder"),
         ("*/slots.csv", lambda text: text[: len(text) // 2], "slots.csv is truncated"),
-        ("report.html", lambda text: "my own notes", "not a report of ours"),
+        ("report.html", lambda text: "my own notes", "not a wptmec report"),
     ],
 )
 def test_a_damaged_folder_is_bad_input_and_stays_as_it_is(name, damage, message, stored, cli, tmp_path):

@@ -69,6 +69,7 @@ def test_the_files_of_a_comparison(cli):
 
     summary = json.loads(Path("deep/out/summary.json").read_text())
     assert [entry.pop("folder") for entry in summary["results"]] == ["optimal", "myopic"]
+    assert [bool(entry.pop("solution")) for entry in summary["results"]] == [True, False]
     assert summary.pop("wptmec_version") == wptmec.__version__ and summary == done.json
 
 
@@ -85,7 +86,8 @@ def test_slots_and_events_of_a_run_worked_by_hand(tmp_path):
     assert {key: float(cell) for key, cell in user.items()} == pytest.approx(
         {"slot": 0, "user": 0, "arrivals": 3, "requested_local": 4, "requested_offload": 2, "local": 2}
         | {"offload": 1, "local_energy": 8, "offload_energy": 1, "harvested": 20, "overflow": 6, "queue": 0}
-        | {"battery": 5, "cpu_frequency": 2}
+        | {"battery": 5, "cpu_frequency": 2, "requested_airtime": 1, "airtime": 1}
+        | {"dropped": 0, "drop_cost": 0, "ambient_energy": 0, "leaked": 0}
     )
     assert {key: float(cell) for key, cell in second.items()} == pytest.approx(
         {"slot": 1, "requested_server": 1, "server": 1, "server_queue": 0, "server_energy": 2}

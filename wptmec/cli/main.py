@@ -9,10 +9,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from simulator.errors import InputError, WptmecError, WptmecWarning
+from simulator.errors import InputError, MachineError, WptmecError, WptmecWarning
 from wptmec import __version__
 from wptmec.cli import exits
-from wptmec.cli.commands import listing, paper, report, runs, sweep, trace
+from wptmec.cli.commands import paper, runs, stored, sweep, trace
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"wptmec {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (runs, sweep, paper, trace, report, listing):
+    for module in (runs, sweep, paper, trace, stored):
         module.add_parsers(subparsers)
     return parser
 
@@ -44,8 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console must not end a run
-    arguments = _parse(sys.argv[1:] if argv is None else argv)
     try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
         with warnings.catch_warnings():
             warnings.simplefilter("always", WptmecWarning)
             warnings.showwarning = _WarningPrinter()
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return status
     except WptmecError as error:
         print(f"error: {error}", file=sys.stderr)
-        if isinstance(error, InputError):
+        if isinstance(error, InputError | MachineError):
             return exits.BAD_INPUT
         return exits.VIOLATED if isinstance(error, AssertionError) else exits.NO_PLAN
     except BrokenPipeError:  # as in `wptmec compare | head`
@@ -63,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(
-            f"error: {place}{error.strerror or error}. Check the path, its rights and the disk.",
+            f"error: {place}{error.strerror or error}. Check the path, permissions and disk space.",
             file=sys.stderr,
         )
         return exits.BAD_INPUT

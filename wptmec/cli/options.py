@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from policies.planner import SOLVERS
+from scenarios import presets
 from simulator.errors import WptmecWarning
 
 if TYPE_CHECKING:
@@ -19,12 +20,9 @@ def add_scenario_options(parser: argparse.ArgumentParser, default: str = "the pr
         "scenario",
         nargs="?",
         metavar="SCENARIO",
-        help="a TOML file, a run folder, or a preset: paper, paper-quiet-end, paper-shared-band, "
-        f"sensor-network (default: {default})",
+        help=f"a TOML file, a run folder, or a preset: {', '.join(_preset_names())} (default: {default})",
     )
-    parser.add_argument(
-        "--trace", type=Path, metavar="FILE", help="replay this trace: .npz, .mat or long CSV"
-    )
+    parser.add_argument("--trace", type=Path, metavar="FILE", help="replay this trace file")
     parser.add_argument(
         "--seed", type=int, metavar="N", help="the random seed (default: the scenario's, or 0)"
     )
@@ -37,9 +35,31 @@ def add_scenario_options(parser: argparse.ArgumentParser, default: str = "the pr
     )
 
 
+def _preset_names() -> list[str]:
+    """Read from the folder, as the module that knows them is too slow to import for --help."""
+    return sorted(path.stem for path in Path(presets.__file__).parent.glob("*.toml"))
+
+
 def add_solver_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--solver", choices=SOLVERS, help=f"for the built-in policies (default: {SOLVERS[0]})"
+    )
+
+
+def add_tolerance_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        metavar="X",
+        help="the relative excess that the audit accepts as rounding (default: 1e-9)",
+    )
+
+
+def add_trust_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--trust",
+        action="store_true",
+        help="run code that the scenario names although it lies in a run folder",
     )
 
 
@@ -67,7 +87,7 @@ def settings_from(arguments: argparse.Namespace) -> "Settings":
     overrides = dict(parse_assignment(text) for text in arguments.set)
     if getattr(arguments, "solver", None):
         overrides["solver"] = arguments.solver
-    settings = Settings.read(arguments.scenario or "paper")
+    settings = Settings.read(arguments.scenario or "paper", trust=getattr(arguments, "trust", False))
     changed = settings.changed(seed=arguments.seed, trace=arguments.trace, overrides=overrides)
     trace = changed.values.get("trace")
     if (

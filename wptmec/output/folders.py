@@ -1,6 +1,9 @@
 """Where output goes. Nothing that exists is overwritten."""
 
 import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -18,14 +21,39 @@ def require_unused(folder: Path) -> None:
         )
 
 
-def claim(folder: Path, first_file: str) -> None:
-    """Creates the folder and an empty file in it. Of two runs that race for it, only one goes on."""
+@contextmanager
+def filling(folder: Path, names: Sequence[str]) -> Iterator[None]:
+    """Claims a new or empty folder for the files and folders in `names`, and removes them if writing fails.
+
+    The first name is created at once, so that of two runs that race for the folder only one goes on.
+    """
     require_unused(folder)
-    folder.mkdir(parents=True, exist_ok=True)
+    created = [place for place in (folder, *folder.parents) if not place.exists()]
     try:
-        (folder / first_file).touch(exist_ok=False)
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / names[0]).touch(exist_ok=False)
     except FileExistsError:
         raise _taken(folder) from None
+    except OSError:
+        remove_if_empty(created)
+        raise
+    try:
+        yield
+    except BaseException as error:  # Ctrl-C too
+        for path in (folder / name for name in names):
+            shutil.rmtree(path, ignore_errors=True)
+            with suppress(OSError):
+                path.unlink()
+        remove_if_empty(created)
+        if isinstance(error, OSError) and error.errno and not error.filename:
+            error.filename = str(folder)
+        raise
+
+
+def remove_if_empty(folders: Sequence[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _taken(folder: Path) -> InputError:

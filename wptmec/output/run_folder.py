@@ -1,95 +1,96 @@
 """Writes a run or a comparison to a folder. docs/files.md gives the format."""
 
 import csv
+import io
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
+from policies.planner.solution import Solution
 from scenarios.files.cells import text_cell
+from scenarios.files.disk import replacing
 from scenarios.files.npz import write_npz
 from scenarios.files.plans import write_plan
 from scenarios.scenario import Scenario
 from scenarios.stored import write_scenario
-from scenarios.trial import Failure, Trial
+from simulator.result import COLUMNS, Record
 from wptmec import __version__
-from wptmec.output.folders import claim
-from wptmec.output.summary import finite, summarise, violation_entry
+from wptmec.output.folders import filling
+from wptmec.output.summary import Optimum, Outcome, finite, summarise, violation_entry
 from wptmec.output.text import folder_names
 
+SUMMARY = "summary.json"
+_TOP_FILES = ("scenario.toml", "trace.npz", "deployment.graphml", SUMMARY)
 
-def write_run_folder(folder: Path, scenario: Scenario, results: Sequence[Trial | Failure]) -> Path:
-    claim(folder, "scenario.toml")
-    write_scenario(scenario, folder)
-    summary = {"wptmec_version": __version__, **summarise(scenario, results)}
+
+def write_run_folder(
+    folder: Path, scenario: Scenario, results: Sequence[Outcome], optimum: Optimum | None = None
+) -> Path:
+    summary = {"wptmec_version": __version__, **summarise(scenario, results, optimum)}
     names = folder_names([result.policy for result in results])
-    for result, entry, name in zip(results, summary["results"], names, strict=True):
-        entry["folder"] = name if isinstance(result, Trial) else None
-        if isinstance(result, Trial):
-            _write_policy_folder(folder / name, result)
-    # Last, so that a folder with a summary is a whole one.
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    with filling(folder, [*_TOP_FILES, *names]):
+        write_scenario(scenario, folder)
+        for result, entry, name in zip(results, summary["results"], names, strict=True):
+            entry["folder"] = name if isinstance(result, Record) else None
+            entry["solution"] = _solution_entry(result.solution) if result.solution else None
+            if isinstance(result, Record):
+                _write_policy_folder(folder / name, result, result.solution, scenario.trace.user_names)
+        with _text_file(folder / SUMMARY) as stream:  # last, so that a folder with a summary is complete
+            stream.write(json.dumps(summary, indent=2) + "\n")
     return folder
 
 
-def _write_policy_folder(folder: Path, result: Trial) -> None:
+def _solution_entry(solution: Solution) -> dict[str, Any]:
+    """Its numbers and texts. The arrays have files of their own."""
+    plain = {key: value for key, value in vars(solution).items() if isinstance(value, str | int | float)}
+    return {key: finite(value) if isinstance(value, float) else value for key, value in plain.items()}
+
+
+def _write_policy_folder(
+    folder: Path, record: Record, solution: Solution | None, user_names: Sequence[str]
+) -> None:
     folder.mkdir()
-    write_plan(result.requested, folder / "plan.npz")
-    if result.solution is not None:
-        write_npz(
-            folder / "prices.npz", {k: v for k, v in asdict(result.solution.prices).items() if v is not None}
-        )
-    with (folder / "slots.csv").open("w", newline="", encoding="utf-8") as stream:
-        csv.writer(stream).writerows(_slot_rows(result))
-    with (folder / "events.jsonl").open("w", encoding="utf-8") as stream:
-        stream.writelines(json.dumps(event) + "\n" for event in _events(result))
+    write_plan(record.requested, folder / "plan.npz")
+    if solution is not None:
+        prices = {name: values for name, values in vars(solution.prices).items() if values is not None}
+        write_npz(folder / "prices.npz", prices)
+    with _text_file(folder / "slots.csv") as stream:
+        csv.writer(stream).writerows(_slot_rows(record, user_names))
+    with _text_file(folder / "events.jsonl") as stream:
+        stream.writelines(json.dumps(event) + "\n" for event in _events(record))
 
 
-def _slot_rows(result: Trial) -> Iterator[list[Any]]:
-    """In each slot, a row for every user and then one for the AP."""
-    of_users = {
-        "arrivals": result.arrivals,
-        "requested_local": result.requested.local,
-        "requested_offload": result.requested.offload,
-        "local": result.applied.local,
-        "offload": result.applied.offload,
-        "local_energy": result.local_energy,
-        "offload_energy": result.offload_energy,
-        "harvested": result.harvested,
-        "overflow": result.overflow,
-        "queue": result.queues,
-        "battery": result.batteries,
-        "cpu_frequency": result.cpu_frequency,
-    }
-    of_access_point = {
-        "requested_server": result.requested.server,
-        "server": result.applied.server,
-        "server_queue": result.server_queue,
-        "server_energy": result.server_slot_energy,
-        "server_frequency": result.server_frequency,
-        "transmit_power": result.transmit_power,
-    }
-    yield ["slot", "user", "name", *of_users, *of_access_point]
-    names = [text_cell(name) for name in result.scenario.trace.user_names]
-    for slot in range(len(result.arrivals)):
-        by_user = zip(names, *(column[slot].tolist() for column in of_users.values()), strict=True)
-        for user, cells in enumerate(by_user):
-            yield [slot, user, *cells, *[""] * len(of_access_point)]
-        yield [
-            slot,
-            "",
-            "AP",
-            *[""] * len(of_users),
-            *(float(column[slot]) for column in of_access_point.values()),
+@contextmanager
+def _text_file(path: Path) -> Iterator[TextIO]:
+    with replacing(path) as raw, io.TextIOWrapper(raw, "utf-8", "backslashreplace", newline="") as stream:
+        yield stream
+
+
+def _slot_rows(record: Record, user_names: Sequence[str]) -> Iterator[list[Any]]:
+    """In each slot, a row for every user and then one for the AP. Each leaves the other's cells empty."""
+    yield ["slot", "user", "name", *(column.heading for column in COLUMNS)]
+    names = [text_cell(name) for name in user_names]
+    blank = [""] * len(names)
+    for slot in range(len(record.arrivals)):
+        values = [(column.per_user, record.columns[column.name][slot].tolist()) for column in COLUMNS]
+        by_user = zip(names, *(cells if per_user else blank for per_user, cells in values), strict=True)
+        yield from ([slot, user, *cells] for user, cells in enumerate(by_user))
+        yield [slot, "", "AP", *("" if per_user else cell for per_user, cell in values)]
+
+
+def _events(record: Record) -> list[dict[str, Any]]:
+    events = [{"event": "violation", **violation_entry(violation)} for violation in record.audit.violations]
+    for event, key, amounts in (("overflow", "energy", record.overflow), ("drop", "bits", record.dropped)):
+        events += [
+            {"event": event, "slot": int(slot), "user": int(user), key: finite(amounts[slot, user])}
+            for slot, user in zip(*amounts.nonzero(), strict=True)
         ]
-
-
-def _events(result: Trial) -> list[dict[str, Any]]:
-    events = [{"event": "violation", **violation_entry(violation)} for violation in result.audit.violations]
-    for slot, user in zip(*result.overflow.nonzero(), strict=True):
-        joules = finite(result.overflow[slot, user])
-        events.append({"event": "overflow", "slot": int(slot), "user": int(user), "energy": joules})
-    costs = result.slot_duration * result.transmit_power + result.server_slot_energy
-    events += [{"event": "slot-end", "slot": slot, "energy": finite(cost)} for slot, cost in enumerate(costs)]
+    energies = record.slot_duration * record.transmit_power + record.server_slot_energy
+    costs = energies + record.drop_cost.sum(axis=1)
+    events += [
+        {"event": "slot-end", "slot": slot, "energy": finite(energy), "cost": finite(cost)}
+        for slot, (energy, cost) in enumerate(zip(energies, costs, strict=True))
+    ]
     return sorted(events, key=lambda event: event["slot"])

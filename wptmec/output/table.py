@@ -1,73 +1,190 @@
-"""Results as text."""
+"""The comparison table and the remarks under it, for the terminal, notebooks and reports."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
 
 from policies.planner.savings import UNITS
+from policies.planner.solution import Solution
 from scenarios.scenario import Scenario
-from scenarios.trial import Failure, Trial
-from simulator.audit import Audit
-from wptmec.output.summary import ratio_to_optimal
-from wptmec.output.text import aligned, count, printable
+from simulator.result import Record
+from wptmec.output.summary import Optimum, Outcome, finite, summarise
+from wptmec.output.text import aligned, count, printable, ratio_texts
 
-_HEADER = (
-    "policy",
-    "energy (J)",
-    "/ optimal",
-    "peak (W)",
-    "delay (s)",
-    "worst (s)",
-    "audit",
-    "saw the future",
-)
+# Keys of the JSON entries, with their headings in two lines.
+_HEADINGS = {
+    "policy": ("", "policy"),
+    "cost": ("", "cost (J)"),
+    "energy": ("", "energy (J)"),
+    "ratio_to_optimal": ("ratio to", "optimal"),
+    "gap": ("proven", "gap"),
+    "dropped_bits": ("dropped", "(bit)"),
+    "completed_bits": ("completed", "(bit)"),
+    "peak_power": ("peak", "power (W)"),
+    "mean_queue": ("mean queue", "(bit)"),
+    "mean_delay": ("mean", "delay (s)"),
+    "worst_delay": ("maximum", "delay (s)"),
+    "status": ("", "audit"),
+    "clairvoyant": ("", "non-causal"),
+}
+TEXT_KEYS = ("policy", "status", "clairvoyant")
+_UNPROVED = ("bounded", "inaccurate")
 
 
-def comparison_table(scenario: Scenario, results: Sequence[Trial | Failure]) -> str:
+@dataclass(frozen=True)
+class Table:
+    """Cells as text. `remarks` has a list for each row, and `notes` are about all rows."""
+
+    title: str
+    headings: dict[str, tuple[str, str]]
+    rows: list[dict[str, str]]
+    remarks: list[list[str]]
+    notes: list[str]
+
+    def lines_below(self) -> list[str]:
+        named = [
+            f"{printable(row['policy'])}: {_indented(remark)}"
+            for row, remarks in zip(self.rows, self.remarks, strict=True)
+            for remark in remarks
+        ]
+        return [*named, *map(_indented, self.notes)]
+
+    def text(self) -> str:
+        cells = [*zip(*self.headings.values(), strict=True), *(list(row.values()) for row in self.rows)]
+        left = [index for index, key in enumerate(self.headings) if key in TEXT_KEYS]
+        return "\n".join([self.title, "", aligned(cells, left), "", *self.lines_below()]).rstrip()
+
+    def html(self) -> str:
+        def line(tag: str, cells: dict[str, str]) -> str:
+            sides = {key: "left" if key in TEXT_KEYS else "right" for key in cells}
+            return "".join(
+                f'<{tag} style="text-align: {sides[key]}">{escape(printable(cell))}</{tag}>'
+                for key, cell in cells.items()
+            )
+
+        head = line("th", {key: " ".join(words).strip() for key, words in self.headings.items()})
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self.rows)
+        below = escape("\n".join(self.lines_below()))
+        # The classes keep a notebook from reading the text between two dollar signs as a formula.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(self.title)}</p>'
+            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+            f'<pre style="white-space: pre-wrap">{below}</pre></div>'
+        )
+
+
+def make_table(scenario: Scenario, results: Sequence[Outcome], optimum: Optimum | None = None) -> Table:
+    entries = summarise(scenario, results, optimum)["results"]
+    headings = {key: _HEADINGS[key] for key in _keys_that_matter(scenario, entries)}
+    ratios = ratio_texts(entry["ratio_to_optimal"] for entry in entries)
+    rows = [
+        {key: ratio if key == "ratio_to_optimal" else _cell(key, entry) for key in headings}
+        for entry, ratio in zip(entries, ratios, strict=True)
+    ]
+    remarks = [_remarks(result) for result in results]
+    if optimum:
+        for own, entry in zip(remarks, entries, strict=True):
+            own.append(_distance(entry, optimum))
+    notes = []
+    if "cost" in headings:
+        notes.append("The cost is the energy plus the penalty for dropped bits. The ratios are of costs.")
+    if tolerances := sorted({entry["tolerance"] for entry in entries} - {None}):
+        notes.append(f"The audit's relative tolerance is {' or '.join(f'{each:g}' for each in tolerances)}.")
+    return Table(f"{printable(scenario.name)}: {size_and_seed(scenario)}", headings, rows, remarks, notes)
+
+
+def size_and_seed(scenario: Scenario) -> str:
+    """It names only the seed that drew the trace."""
     trace = scenario.trace
-    size = ", ".join(
-        [count(trace.users, "user"), count(trace.slots, "slot"), count(trace.antennas, "antenna")]
-    )
-    seed = f", seed {scenario.seed}" if scenario.statistics or scenario.deployment else ""
-    rows = [_row(result, ratio_to_optimal(result, results)) for result in results]
-    lines = [f"{printable(scenario.name)}: {size}{seed}", "", aligned([_HEADER, *rows], left=(0, 6, 7))]
-    remarks = [remark for result in results for remark in _remarks(result)]
-    return "\n".join([*lines, "", *remarks] if remarks else lines)
+    parts = [count(trace.users, "user"), count(trace.slots, "slot"), count(trace.antennas, "antenna")]
+    if scenario.drawn_by:
+        seed, run = scenario.drawn_by
+        parts += [f"seed {seed}", f"run {run}"] if run else [f"seed {seed}"]
+    return ", ".join(parts)
 
 
-def _row(result: Trial | Failure, ratio: float | None) -> list[str]:
-    future = "yes" if result.clairvoyant else "no"
-    if isinstance(result, Failure):
-        return [result.policy, *["-"] * 5, result.status, future]
-    return [
-        result.policy,
-        f"{result.energy:.6g}",
-        "-" if ratio is None else f"{ratio:.4f}" if ratio < 1e3 else f"{ratio:.4g}",
-        f"{result.peak_power:.3g}",
-        f"{result.mean_delay:.3g}",
-        f"{result.worst_delay:.3g}",
-        _verdict(result.audit),
-        future,
+def _keys_that_matter(scenario: Scenario, entries: Sequence[dict[str, Any]]) -> list[str]:
+    system = scenario.system
+    dropping = system.drop_penalty is not None
+    optional = {
+        "cost": dropping,
+        "dropped_bits": dropping,
+        "completed_bits": dropping,
+        "mean_queue": system.user_deadline is not None,
+        "gap": any(entry["solver_status"] in _UNPROVED for entry in entries),
+    }
+    return [key for key in _HEADINGS if optional.get(key, True)]
+
+
+def _cell(key: str, entry: dict[str, Any]) -> str:
+    value = entry[key]
+    match key:
+        case "policy":
+            return str(value)
+        case "clairvoyant":
+            return "yes" if value else "no"
+        case "status" if entry["violations"]:
+            return count(len(entry["violations"]), "violation")
+        case "status":
+            return {"ok": "clean", "violated": "not balanced"}.get(value, value)
+    if value is None:
+        return "-"
+    if key == "gap":
+        return gap_text(value)
+    return f"{value:.6g}" if key in ("cost", "energy") else f"{value:.3g}"
+
+
+def gap_text(gap: float) -> str:
+    return f"{gap:.2%}" if gap >= 1e-4 else f"{gap:.1e}"
+
+
+def _remarks(result: Outcome) -> list[str]:
+    remarks = [result.note] if result.note else []
+    if result.solution:
+        remarks += _proof(result.solution, result.policy == "optimal")
+    if isinstance(result, Record) and not result.audit.clean:
+        remarks.append(result.audit.report())
+    return remarks
+
+
+def _proof(solution: Solution, of_all_plans: bool) -> list[str]:
+    plans = "plan" if of_all_plans else "plan of this scheme"
+    bound = f"No {plans} costs less than {solution.lower_bound:.9g} J (gap {gap_text(solution.gap)})."
+    if finite(solution.lower_bound) is None:
+        bound = "No lower bound is proved."
+    if solution.status == "bounded":
+        doubt = "another policy may do better" if of_all_plans else "the scheme may have a better one"
+        return [f"This is the best plan that was found. It is not proved optimal, so {doubt}. {bound}"]
+    if solution.status == "inaccurate":
+        return [f"The plan is feasible, but rounding errors kept the solver from proving it optimal. {bound}"]
+    if solution.status != "optimal" or not of_all_plans:
+        return []
+    return [bound] + [
+        f"One more {UNITS[key]} of {key}{' for every user' if value.ndim else ''} would save "
+        f"{value.sum():.3g} J, at the margin."
+        for key, value in solution.savings.items()
+        if value.sum() > 0
     ]
 
 
-def _verdict(audit: Audit) -> str:
-    if audit.violations:
-        return count(len(audit.violations), "violation")
-    return "clean" if audit.clean else "books open"
+def _distance(entry: dict[str, Any], optimum: Optimum) -> str:
+    """How far an audited plan is from the optimum."""
+    if optimum.cost is None:
+        return f"There is no optimum to compare this plan with. {optimum.note}"
+    best = "the optimum" if optimum.status == "optimal" else "the best plan that was found"
+    best += f", which costs {optimum.cost:.9g} J"
+    bound = "" if optimum.lower_bound is None else f" No plan costs less than {optimum.lower_bound:.9g} J."
+    if entry["status"] != "ok":
+        return f"A plan that fails the audit is not compared with {best}.{bound}"
+    excess = entry["cost"] - optimum.cost
+    share = f" ({100 * abs(excess) / optimum.cost:.3g}%)" if optimum.cost else ""
+    side = "more" if excess >= 0 else "less"
+    distance = f"{abs(excess):.3g} J{share} {side} than" if excess else "the same as"
+    below = optimum.lower_bound is not None and entry["cost"] < optimum.lower_bound
+    reason = " This plan is below that bound only because the audit's tolerance lets it pass." * below
+    return f"The plan costs {distance} {best}.{bound}{reason}"
 
 
-def _remarks(result: Trial | Failure) -> list[str]:
-    remarks = [result.note] if result.note else []
-    if isinstance(result, Trial):
-        solution = result.solution
-        if result.policy == "optimal" and solution and solution.status == "optimal":
-            remarks.append(f"No plan costs less than {solution.lower_bound:.9g} J (gap {solution.gap:.1e}).")
-            remarks += [
-                f"One more {UNITS[key]} of {key}{' for every user' if value.ndim else ''} would save "
-                f"{value.sum():.3g} J, at the margin."
-                for key, value in solution.savings.items()
-                if value.sum() > 0
-            ]
-        if not result.audit.clean:
-            remarks.append(result.audit.report())
-    indented = ["\n  ".join(map(printable, remark.split("\n"))) for remark in remarks]
-    return [f"{printable(result.policy)}: {remark}" for remark in indented]
+def _indented(remark: str) -> str:
+    return "\n  ".join(map(printable, remark.split("\n")))

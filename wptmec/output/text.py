@@ -1,11 +1,12 @@
 """Small helpers for text, above all for names that come from users' files."""
 
+import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from simulator.wording import count, printable
 
-__all__ = ["aligned", "count", "folder_names", "printable"]
+__all__ = ["aligned", "count", "folder_names", "printable", "ratio_texts", "shell_word"]
 
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
 
@@ -34,3 +35,16 @@ def folder_names(names: Sequence[str]) -> list[str]:
             folder = f"{base}-{number}"
         folders.append(folder)
     return folders
+
+
+def ratio_texts(ratios: Iterable[float | None], decimals: int = 4) -> list[str]:
+    """All with the same number of decimals. A huge one has them in its mantissa, and None is a dash."""
+    return ["-" if ratio is None else f"{ratio:.{decimals}{'f' if ratio < 1e5 else 'e'}}" for ratio in ratios]
+
+
+def shell_word(text: str | os.PathLike[str]) -> str:
+    """A path or value in a suggested command. Double quotes are the only ones that cmd.exe knows."""
+    word, posix = os.fspath(text), os.name == "posix"
+    if re.fullmatch(r"[\w@+=:./-]+" if posix else r"[\w@+:./\\-]+", word):
+        return word
+    return '"' + (re.sub(r'([$`"\\])', r"\\\1", word) if posix else word) + '"'

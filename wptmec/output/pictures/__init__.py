@@ -1,27 +1,26 @@
 """Matplotlib figures, each one journal column wide."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Protocol
 
-from wptmec.output.pictures.comparison import draw_comparison
-from wptmec.output.pictures.deployment import draw_deployment
-from wptmec.output.pictures.run_view import RunView
-from wptmec.output.pictures.timeline import draw_timeline
-from wptmec.output.summary import summarise
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from scenarios.trial import Trial
-    from wptmec.output.results import Comparison
+from policies.planner.solution import Solution
+from scenarios.scenario import Scenario
+from simulator.arrays import Floats
+from simulator.audit import Audit
 
 
-def plot_timeline(result: "Trial") -> "Figure":
-    return draw_timeline(RunView.of(result))
+class Run(Protocol):
+    """What the pictures read of a `Result`."""
 
-
-def plot_deployment(result: "Trial") -> "Figure":
-    return draw_deployment(RunView.of(result))
-
-
-def plot_comparison(comparison: "Comparison") -> "Figure":
-    return draw_comparison(summarise(comparison.scenario, comparison.results)["results"])
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def policy(self) -> str: ...
+    @property
+    def clairvoyant(self) -> bool: ...
+    @property
+    def solution(self) -> Solution | None: ...
+    @property
+    def audit(self) -> Audit: ...
+    @property
+    def columns(self) -> Mapping[str, Floats]: ...

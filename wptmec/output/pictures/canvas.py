@@ -6,9 +6,11 @@ from functools import wraps
 from typing import Any, ParamSpec
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
+from simulator.errors import InputError
 from wptmec.output.text import printable
 
 COLUMN = 3.5  # inches
@@ -82,6 +84,21 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     return in_style
 
 
+def axes_or_new(ax: Axes | None, height: float) -> Axes:
+    """The user's axes, or those of a new picture."""
+    if ax is None:
+        return Picture(height).subplots()
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax is a {type(ax).__name__}. Give one Matplotlib Axes, as from pyplot.subplots().")
+    return ax
+
+
+def figure_of(axes: Axes) -> Figure:
+    """The whole figure, also for axes in a subfigure."""
+    owner: Any = axes.figure
+    return owner.figure
+
+
 def literal(text: str, most: int = 24) -> str:
     """A user's text as a label: on one line, not too long, and never taken for a formula."""
     text = printable(text)
@@ -98,6 +115,11 @@ def legend(owner: Any, handles: Sequence[Any], labels: Sequence[str], **options:
     return box
 
 
-def footnote(figure: Figure, lines: Sequence[str]) -> None:
-    if lines:
-        figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=SMALL, color=INK)
+def footnote(owner: Figure | Axes, lines: Sequence[str]) -> None:
+    """Under a figure of ours, or under the x label of the user's axes."""
+    style: Any = {"ha": "left", "fontsize": SMALL, "color": INK}
+    if lines and isinstance(owner, Axes):
+        below: Any = ("axes fraction", owner.xaxis.label)
+        owner.annotate("\n".join(lines), (0, 0), (0, -3), below, "offset points", va="top", **style)
+    elif lines and isinstance(owner, Figure):
+        owner.supxlabel("\n".join(lines), x=0.02, **style)

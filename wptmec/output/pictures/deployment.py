@@ -11,32 +11,32 @@ from matplotlib.ticker import EngFormatter
 
 from scenarios.topology import AP
 from simulator.arrays import Floats
-from wptmec.output.pictures.canvas import ALARM, INK, Picture, legend, literal, styled
-from wptmec.output.pictures.run_view import RunView
+from wptmec.output.pictures import Run
+from wptmec.output.pictures.canvas import ALARM, INK, axes_or_new, figure_of, legend, literal, styled
+from wptmec.output.pictures.looks import policy_title
 
 _ENERGY, _BITS = "#E69F00", "#0072B2"
 _MOST_CAPTIONED, _MOST_NUMBERED = 10, 60
 
 
 @styled
-def draw_deployment(run: RunView) -> Figure:
+def draw_deployment(run: Run, ax: Axes | None = None, footnotes: bool = True) -> Figure:
     hub, places = _places(run)
     users = len(places)
-    figure = Picture(4.0)
-    axes = figure.subplots()
+    axes = axes_or_new(ax, 3.9 if footnotes else 3.7)
     node = 11.0 if users <= 20 else 8.5 if users <= _MOST_NUMBERED else 3.0  # diameter in points
     widest = float(np.clip(60 / users, 0.8, 4.0))
-    joules, bits = run.harvested.sum(axis=0), run.offload.sum(axis=0)
+    joules, bits = run.columns["harvested"].sum(axis=0), run.columns["offload"].sum(axis=0)
     _links(axes, [(hub, place) for place in places], joules, _ENERGY, widest, (7, node / 2))
     _links(axes, [(place, hub) for place in places], bits, _BITS, widest, (node / 2, 7))
 
-    culprits = {violation["user"] for violation in run.violations}
-    edges = [ALARM if user in culprits else INK for user in range(users)]
-    widths = [1.6 if user in culprits else 0.6 for user in range(users)]
+    violators = {violation.user for violation in run.audit.violations}
+    edges = [ALARM if user in violators else INK for user in range(users)]
+    widths = [1.6 if user in violators else 0.6 for user in range(users)]
     axes.scatter(
         places[:, 0], places[:, 1], s=node**2, c="white", edgecolors=edges, linewidths=widths, zorder=3
     )
-    axes.scatter(hub[0], hub[1], s=14**2, marker="s", c=ALARM if None in culprits else INK, zorder=3)
+    axes.scatter(hub[0], hub[1], s=14**2, marker="s", c=ALARM if None in violators else INK, zorder=3)
     axes.text(hub[0], hub[1], "AP", color="white", ha="center", va="center_baseline", fontsize=7, zorder=4)
     for user, (x, y) in enumerate(places if users <= _MOST_NUMBERED else []):
         axes.text(x, y, str(user), ha="center", va="center_baseline", fontsize=0.62 * node, zorder=4)
@@ -49,25 +49,30 @@ def draw_deployment(run: RunView) -> Figure:
         f"energy harvested (widest: {_amount(joules.max(), 'J')})",
         f"bits offloaded (widest: {_amount(bits.max(), 'bit')})",
     ]
-    if culprits:
+    if violators:
         handles.append(Line2D([], [], ls="", marker="o", mfc="white", mec=ALARM, mew=1.6))
         labels.append("has violations")
-    legend(figure, handles, labels, loc="outside lower center", borderaxespad=0.4)
-    axes.set_title(run.title)
-    if run.deployment is None:
-        axes.set(xticks=[], yticks=[], xlabel="no places given: users are set in a ring")
+    legend(axes, handles, labels, loc="lower left", bbox_to_anchor=(0, 1.01))
+    if footnotes:
+        axes.set_title(policy_title(run.policy, run.clairvoyant), pad=8 + 9.5 * len(labels))
+    if run.scenario.deployment is None:
+        axes.set(
+            xticks=[],
+            yticks=[],
+            xlabel="The positions are not known, so users are drawn in a ring." * footnotes,
+        )
         axes.spines[:].set_visible(False)
     else:
         axes.set(xlabel="x (m)", ylabel="y (m)")
-    return figure
+    return figure_of(axes)
 
 
-def _places(run: RunView) -> tuple[Floats, Floats]:
-    users = len(run.user_names)
-    if run.deployment is None:
+def _places(run: Run) -> tuple[Floats, Floats]:
+    users = run.scenario.trace.users
+    if run.scenario.deployment is None:
         angles = 2 * np.pi * np.arange(users) / users
         return np.zeros(2), np.column_stack([np.cos(angles), np.sin(angles)])
-    nodes = run.deployment.nodes
+    nodes = run.scenario.deployment.nodes
     points = np.array([(nodes[node]["x"], nodes[node]["y"]) for node in (AP, *range(users))], float)
     return points[0], points[1:]
 
@@ -80,7 +85,7 @@ def _links(
     widest: float,
     gaps: tuple[float, float],
 ) -> None:
-    """Width is in proportion to the flow, down to a hairline. The two directions bend apart."""
+    """Width is in proportion to the flow, down to a thin line. The two directions bend apart."""
     for (start, end), flow in zip(ends, flows, strict=True):
         if flow > 0:
             width = max(widest * flow / flows.max(), 0.3)
@@ -109,7 +114,7 @@ def _frame(axes: Axes, points: Floats, margin: float) -> tuple[Floats, float]:
     return centre, reach
 
 
-def _captions(axes: Axes, run: RunView, hub: Floats, places: Floats, centre: Floats, reach: float) -> None:
+def _captions(axes: Axes, run: Run, hub: Floats, places: Floats, centre: Floats, reach: float) -> None:
     """Each goes to the side of its user where there is most room, as far as can be from the links."""
     angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
     size = reach * np.array([0.27, 0.2])  # of a caption, roughly
@@ -120,9 +125,12 @@ def _captions(axes: Axes, run: RunView, hub: Floats, places: Floats, centre: Flo
         room = np.abs(spots[:, None] - np.array(taken)[None]) / size
         spot = spots[np.sort(np.hypot(*room.T), axis=0)[:2].sum(axis=0).argmax()]
         taken += [spot, spot]
-        name = run.user_names[user]
+        name = run.scenario.trace.user_names[user]
         lines = [literal(name, 12)] * (name != str(user))
-        lines += [_amount(run.harvested[:, user].sum(), "J"), _amount(run.offload[:, user].sum(), "bit")]
+        lines += [
+            _amount(run.columns["harvested"][:, user].sum(), "J"),
+            _amount(run.columns["offload"][:, user].sum(), "bit"),
+        ]
         axes.text(
             spot[0],
             spot[1],

@@ -4,8 +4,10 @@ import zlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from wptmec.output.pictures.canvas import literal
+
 FUTURE_MARK = "†"
-FUTURE_NOTE = f"{FUTURE_MARK} saw the future"
+FUTURE_NOTE = f"{FUTURE_MARK} non-causal"
 
 
 class Look(NamedTuple):
@@ -33,6 +35,7 @@ _BUILT_IN = {
     "myopic": Look("#E69F00", "D", (0, (5, 1))),
     "separate": Look("#009E73", "v", ":"),
     "sliding-window": Look("#CC79A7", "P", (0, (3, 1, 1, 1, 1, 1))),
+    "lyapunov": Look("#8C510A", "H", (0, (1, 1, 4, 1))),
 }
 _SPARE = (
     Look("#332288", "X"),
@@ -43,6 +46,10 @@ _SPARE = (
     Look("#AA4499", "d"),
     Look("#117733", "*"),
 )
+
+
+def policy_title(policy: str, clairvoyant: bool) -> str:
+    return literal(policy) + " (non-causal)" * clairvoyant
 
 
 def looks(policies: Iterable[str]) -> dict[str, Look]:

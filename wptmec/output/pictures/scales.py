@@ -1,14 +1,23 @@
 """Axes for amounts that may span many decades."""
 
 import math
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import (
+    EngFormatter,
+    FixedLocator,
+    FuncFormatter,
+    LogLocator,
+    NullFormatter,
+    NullLocator,
+)
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats
 
+_LABEL_WIDTH = 14  # characters that fit beside a low panel
 _LARGEST = 1e250  # Matplotlib's margins and ticks overflow near the largest float
 
 
@@ -24,7 +33,7 @@ def spans(values: ArrayLike, factor: float) -> bool:
 
 
 def scale_amounts(axes: Axes, values: ArrayLike, decades: int = 12) -> None:
-    """A y axis from zero: logarithmic with a linear foot, if the values span much."""
+    """A y axis from zero: logarithmic but linear near zero, if the values span many decades."""
     positive = _positive(values)
     if not positive.size:
         axes.set(ylim=(-0.05, 1), yticks=[0])
@@ -43,6 +52,17 @@ def scale_amounts(axes: Axes, values: ArrayLike, decades: int = 12) -> None:
     axes.set_ylim(-0.2 * 10.0**bottom, 10.0 ** (top + 0.1 * stride))
     axes.yaxis.set_major_locator(FixedLocator([0, *(10.0**power for power in powers)]))
     axes.yaxis.set_minor_locator(NullLocator())
+
+
+def label_amounts(axes: Axes, words: str, unit: str) -> None:
+    """Labels the y axis. A linear one gets the SI prefix that keeps its numbers short, as in kbit or µJ."""
+    top = axes.get_ylim()[1]
+    if unit and axes.get_yscale() == "linear" and len(axes.get_yticks()) > 1 and 1e-24 < top < 1e24:
+        power = 3 * math.floor(math.log10(top / 1.5) / 3)
+        unit = EngFormatter.ENG_PREFIXES[power] + unit
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 10.0**power:g}"))
+    label = f"{words} ({unit})" if unit else words
+    axes.set_ylabel(textwrap.fill(label, _LABEL_WIDTH, break_long_words=False))
 
 
 def scale_estimates(axes: Axes, which: str, values: ArrayLike, factor: float = 8) -> bool:

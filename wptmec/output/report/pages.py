@@ -6,8 +6,8 @@ from scenarios.files.disk import decoding
 from simulator.errors import InputError
 from wptmec.output.report.paper_page import paper_page
 from wptmec.output.report.run_page import run_page
-from wptmec.output.report.stored_run import REMEDY
 from wptmec.output.report.sweep_page import sweep_page
+from wptmec.output.stored_run import REMEDY
 from wptmec.studies import paper, store
 
 

@@ -1,35 +1,44 @@
 """The page of a run or a comparison."""
 
-import json
 from pathlib import Path
+from typing import Any
 
-from simulator.errors import InputError
-from wptmec.output.pictures.comparison import draw_comparison
-from wptmec.output.pictures.deployment import draw_deployment
-from wptmec.output.pictures.timeline import draw_timeline
-from wptmec.output.report.stored_run import read_run
+from wptmec.output.pictures.panels import panels_that_matter
 from wptmec.output.report.templates import fill, image
-from wptmec.output.summary import FORMAT_VERSION
-from wptmec.output.text import count
+from wptmec.output.results import Result
+from wptmec.output.stored_run import open_run
+from wptmec.output.table import TEXT_KEYS, make_table, size_and_seed
+
+_PANELS_A_FIGURE = 5
 
 
 def run_page(folder: Path) -> str:
-    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8-sig"))
-    if summary["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{folder} is from a later wptmec. Upgrade to open it.")
-    scenario, entries = summary["scenario"], summary["results"]
-    for entry in entries:
-        if entry["folder"] is not None:
-            run = read_run(folder, scenario, entry)
-            entry |= {"timeline": image(draw_timeline(run)), "deployment": image(draw_deployment(run))}
-    names = scenario["user_names"]
+    comparison = open_run(folder)
+    scenario, entries = comparison.scenario, comparison.to_dict()["results"]
+    for entry, result in zip(entries, comparison, strict=True):
+        entry["pictures"] = _pictures(result) if isinstance(result, Result) else []
+    names = list(scenario.trace.user_names)
     return fill(
         "run.html",
-        title=scenario["name"],
-        heading=", ".join(count(scenario[f"{noun}s"], noun) for noun in ("user", "slot", "antenna")),
+        title=scenario.name,
+        heading=size_and_seed(scenario),
+        table=make_table(scenario, comparison.results, comparison.optimum),
+        text_keys=TEXT_KEYS,
         entries=entries,
-        chart=image(draw_comparison(entries)) if len(entries) > 1 else None,
+        chart=image(comparison.plot()) if len(entries) > 1 else None,
         names=names,
         named=names != [str(user) for user in range(len(names))],
         settings=(folder / "scenario.toml").read_text(encoding="utf-8"),
     )
+
+
+def _pictures(result: Result) -> list[dict[str, Any]]:
+    """The timeline in two or three parts, which stand side by side on a wide screen, and the deployment."""
+    panels = panels_that_matter(result)
+    parts = max(2, -(-len(panels) // _PANELS_A_FIGURE))
+    size = -(-len(panels) // parts)
+    groups = [panels[start : start + size] for start in range(0, len(panels), size)]
+    return [
+        *(image(result.plot(group)) | {"alt": f"In each slot: {', '.join(group)}"} for group in groups),
+        image(result.plot_deployment()) | {"alt": "The energy and the bits that flowed on each link"},
+    ]

@@ -1,4 +1,4 @@
-"""report: a page from stored results."""
+"""report and verify: commands that read stored results."""
 
 import argparse
 import json
@@ -29,7 +29,7 @@ def _report(arguments: argparse.Namespace) -> int:
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         path /= "report.html"
     if path.exists() and SIGNATURE.encode() not in first_bytes(path, 512):
-        raise InputError(f"{path} exists and is not a report of ours. Name another file with --out.")
+        raise InputError(f"{path} exists and is not a wptmec report. Name another file with --out.")
     page = render(arguments.folder)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as stream:

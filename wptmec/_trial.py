@@ -1,0 +1,77 @@
+"""Policies on one scenario, and how each run ended."""
+
+import warnings
+from collections.abc import Sequence
+
+from policies.planner.solution import Solution
+from policies.registry import BUILT_IN, PolicySpec, make_policy
+from scenarios.scenario import Scenario
+from simulator.errors import InfeasibleError, InputError, PolicyError, SolverError, WptmecWarning
+from simulator.policy import Policy
+from simulator.runner import run_policy
+from simulator.violations import TOLERANCE
+from wptmec.output.results import Failure, Result
+
+_REFERENCES = ("optimal", "causal-bound")  # other results are measured against these names
+
+
+def make_policies(specs: Sequence[PolicySpec], scenario: Scenario) -> dict[str, Policy]:
+    """Policies by name, with the scenario's parameters and solver. A repeated name gets a number."""
+    if isinstance(specs, str) or not isinstance(specs, Sequence) or not specs:
+        raise InputError(f"Expected a list of policies, such as ['optimal', 'myopic'], not {specs!r}.")
+    policies: dict[str, Policy] = {}
+    for spec in specs:
+        base, policy = make_policy(spec, scenario.policy_parameters, scenario.solver)
+        name = base = _unreserved(base, policy)
+        number = 1
+        while name in policies:
+            number += 1
+            name = f"{base}-{number}"
+        policies[name] = policy
+    return policies
+
+
+def _unreserved(name: str, policy: Policy) -> str:
+    if name not in _REFERENCES or type(policy) is BUILT_IN.get(name):
+        return name
+    warnings.warn(
+        f"Your policy {type(policy).__name__} is named {name}, which is the name of a built-in reference. "
+        f"It is listed as user-{name}. Set its attribute `name` to choose another.",
+        WptmecWarning,
+        stacklevel=1,
+    )
+    return f"user-{name}"
+
+
+def play(
+    scenario: Scenario, name: str, policy: Policy, *, strict: bool = False, tolerance: float = TOLERANCE
+) -> Result:
+    record = run_policy(
+        scenario.system,
+        scenario.trace,
+        policy,
+        seed=(scenario.seed, scenario.run),
+        statistics=scenario.statistics,
+        strict=strict,
+        tolerance=tolerance,
+    )
+    solution = getattr(policy, "solution", None)
+    return Result(
+        **vars(record),
+        scenario=scenario,
+        policy=name,
+        clairvoyant=bool(policy.clairvoyant),
+        note=str(policy.note),
+        solution=solution if isinstance(solution, Solution) else None,
+    )
+
+
+def attempt(
+    scenario: Scenario, name: str, policy: Policy, *, tolerance: float = TOLERANCE
+) -> Result | Failure:
+    """As `play`, but a policy without a plan is an outcome. A fault of the machine stays an exception."""
+    try:
+        return play(scenario, name, policy, tolerance=tolerance)
+    except (InfeasibleError, SolverError, PolicyError) as error:
+        status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+        return Failure(name, bool(policy.clairvoyant), status, str(error))
