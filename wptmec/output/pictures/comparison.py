@@ -29,7 +29,7 @@ def draw_comparison(entries: Sequence[Entry], metric: str, ax: Axes | None, foot
         entry["ratio_to_optimal"] for entry in entries
     )
     if with_ratios:
-        numbers = ratio_texts((entry["ratio_to_optimal"] for entry in entries), 3)
+        numbers = ratio_texts(entry["ratio_to_optimal"] for entry in entries)
         _beside(axes, "ratio to\noptimal", -0.5, INK, "bottom")
     else:
         numbers = [f"{value:.4g}" for value in values]

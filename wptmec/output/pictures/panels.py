@@ -14,7 +14,7 @@ from simulator.errors import InputError
 from simulator.result import COLUMNS, Column
 from wptmec.output.pictures import Run
 from wptmec.output.pictures.canvas import ALARM, FAINT, INK
-from wptmec.output.pictures.scales import drawable, label_amounts, scale_amounts, spans
+from wptmec.output.pictures.scales import drawable, label_amounts, scale_amounts
 
 USER_GROUP = "users"  # the id of the curves that a user's colour explains
 MOST_BARS = 200
@@ -104,12 +104,7 @@ def _power(axes: Axes, run: Run) -> Floats:
     _steps(axes, power, color=INK)
     if near := 0 < limit <= 10 * power.max():
         axes.axhline(limit, color=FAINT, ls=":", label="limit")
-    amounts = np.array([*power, limit * near])
-    scale_amounts(
-        axes,
-        amounts if spans(amounts[amounts > 1e-6 * amounts.max()], 1e3) and not near else amounts.max(),
-        decades=6,
-    )
+    scale_amounts(axes, max(power.max(), limit) if near else power, decades=4)
     label_amounts(axes, "Transmit power", "W")
     return power
 

@@ -16,8 +16,10 @@ from matplotlib.ticker import (
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats
+from wptmec.output.pictures.canvas import figure_of
 
-_LABEL_WIDTH = 14  # characters that fit beside a low panel
+_LABEL_WIDTH = 12  # characters that fit beside a low panel
+_LETTERS_AN_INCH = 14
 _LARGEST = 1e250  # Matplotlib's margins and ticks overflow near the largest float
 
 
@@ -62,7 +64,9 @@ def label_amounts(axes: Axes, words: str, unit: str) -> None:
         unit = EngFormatter.ENG_PREFIXES[power] + unit
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 10.0**power:g}"))
     label = f"{words} ({unit})" if unit else words
-    axes.set_ylabel(textwrap.fill(label, _LABEL_WIDTH, break_long_words=False))
+    height = axes.get_position().height * figure_of(axes).get_figheight()
+    width = max(_LABEL_WIDTH, round(_LETTERS_AN_INCH * height))
+    axes.set_ylabel(textwrap.fill(label, width, break_long_words=False))
 
 
 def scale_estimates(axes: Axes, which: str, values: ArrayLike, factor: float = 8) -> bool:

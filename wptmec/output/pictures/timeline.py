@@ -27,7 +27,6 @@ _PANEL_OF_KIND = {
 _PANEL_OF_PART = {"covariance": "power", "server": "server_queue", "airtime": "airtime"}
 
 
-@styled
 def draw_timeline(
     run: Run,
     panels: str | Sequence[str] | None = None,
@@ -35,7 +34,14 @@ def draw_timeline(
     footnotes: bool = True,
 ) -> Figure:
     names = _chosen(run, panels)
-    column = _column_of_axes(ax, len(names), footnotes)
+    # Outside our style, so that axes which are added to the user's figure look like the user's.
+    return _draw(run, names, None if ax is None else _given_axes(ax, len(names)), footnotes)
+
+
+@styled
+def _draw(run: Run, names: list[str], given: list[Axes] | None, footnotes: bool) -> Figure:
+    height = 0.35 + 0.2 * footnotes + max(1.03 * len(names), 1.5)
+    column = given or list(Picture(height).subplots(len(names), sharex=True, squeeze=False).ravel())
     users_named = False
     for axes, name in zip(column, names, strict=True):
         heights = PANELS[name](axes, run)
@@ -48,11 +54,10 @@ def draw_timeline(
     figure = figure_of(column[0])
     figure.align_ylabels(column)
     if footnotes:
-        title = (
-            f"{policy_title(run.policy, run.clairvoyant)}: {count(len(run.audit.violations), 'violation')}"
-        )
-        title = title.replace(": 0 violations", ": no violations")
-        if ax is None:
+        found = len(run.audit.violations)
+        verdict = count(found, "violation") if found else "no violations"
+        title = f"{policy_title(run.policy, run.clairvoyant)}: {verdict}"
+        if given is None:
             figure.suptitle(title, fontsize=8)
         else:
             above: Any = ("axes fraction", column[0].get_legend() or "axes fraction")
@@ -72,10 +77,7 @@ def _chosen(run: Run, panels: str | Sequence[str] | None) -> list[str]:
     return list(names)
 
 
-def _column_of_axes(ax: Axes | Sequence[Axes] | None, panels: int, titled: bool) -> list[Axes]:
-    if ax is None:
-        height = 0.35 + 0.2 * titled + max(1.03 * panels, 1.5)
-        return list(Picture(height).subplots(panels, sharex=True, squeeze=False).ravel())
+def _given_axes(ax: Axes | Sequence[Axes], panels: int) -> list[Axes]:
     given = list(np.ravel(np.array(ax, object)))
     if all(isinstance(axes, Axes) for axes in given):
         if len(given) == panels:
