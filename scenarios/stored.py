@@ -10,6 +10,7 @@ import numpy as np
 import tomli_w
 
 from scenarios import topology
+from scenarios.files.disk import replacing
 from scenarios.files.traces import write_trace
 from scenarios.generate_table import PLACEMENT_KEYS
 from scenarios.generator import TraceModel
@@ -51,7 +52,8 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
     text = tomli_w.dumps(values)
     if scenario.drawn_by != (scenario.seed, scenario.run):
         text = "# seed and run set the policies' own random draws. They did not draw this trace.\n" + text
-    (folder / "scenario.toml").write_text(text, encoding="utf-8")
+    with replacing(folder / "scenario.toml") as stream:
+        stream.write(text.encode())
 
 
 def read_scenario(folder: Path) -> Scenario:

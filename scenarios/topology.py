@@ -8,7 +8,7 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
-from scenarios.files.disk import warn
+from scenarios.files.disk import replacing, warn
 from scenarios.files.text import listing, respelt
 from simulator.arrays import Floats
 from simulator.errors import InputError
@@ -126,7 +126,8 @@ def write_graphml(graph: "nx.Graph", path: Path) -> None:
     for data in named.nodes.values():
         data.update(x=float(data["x"]), y=float(data["y"]))
         del data["name"]
-    nx.write_graphml(named, path)
+    with replacing(path) as stream:
+        nx.write_graphml(named, stream)
 
 
 def link_distances(graph: "nx.Graph") -> Floats:

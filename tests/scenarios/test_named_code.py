@@ -8,8 +8,8 @@ import pytest
 
 import wptmec
 from policies.user_code import load_object
-from scenarios.settings import load_scenario as load
 from scenarios.stored import read_scenario, write_scenario
+from wptmec import load
 
 CODE = """
 import sys
@@ -124,3 +124,11 @@ def test_commands_that_only_look_run_no_code(command, cli):
     Path("s.toml").write_text('[system]\nharvester = "h.py:H"')
     done = cli("trace", command[0], "s.toml", *command[1:])
     assert done.code == 0 and "the code ran" not in done.err
+
+
+def test_a_command_that_needs_the_code_takes_trust(cli):
+    run_folder("gift.py:H")
+    refused = cli("run", "run", "--policy", "myopic")
+    assert refused.code == 2 and "--trust" in refused.err and "the code ran" not in refused.err
+    trusted = cli("run", "run", "--policy", "myopic", "--trust")
+    assert trusted.err.index("gift.py, which the scenario names") < trusted.err.index("the code ran")

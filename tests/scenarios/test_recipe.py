@@ -12,9 +12,9 @@ import tomli_w
 import wptmec
 from scenarios import topology
 from scenarios.generator import TraceModel
-from scenarios.settings import load_scenario as load
 from scenarios.stored import read_scenario, write_scenario
 from simulator.errors import WptmecWarning
+from wptmec import load
 
 
 def same_trace(one, other):

@@ -66,6 +66,7 @@ def test_the_phases_are_listed_in_their_order(page):
 def test_every_name_key_and_column_is_described(page, cli):
     result = wptmec.simulate(wptmec.load(), "optimal")
     of_python = [field.name for thing in (result, result.solution) for field in fields(thing)]
+    of_python = [name for name in of_python if not name.startswith("_")]
     assert missing([*wptmec.__all__, *of_python], page("python")) == []
     assert missing(get_args(Kind), page("audit")) == []
 
