@@ -179,7 +179,7 @@ def _leaves_behind(violation: Violation) -> list[object]:
     if violation.part == "covariance":
         return [*marks, "harvest"]
     if violation.part == "airtime":  # a user's bits are cut with its airtime; None stands for all users
-        return [*marks, ("backlog", violation.user), "bits sent"]
+        return [*marks, ("backlog", violation.user), ("airtime", violation.user), "bits sent"]
     if violation.part == "server":
         return [*marks, *((effect, "server") for effect in effects)]
     marks += [(effect, violation.user) for effect in effects]
@@ -193,6 +193,8 @@ def _explained_by(violation: Violation) -> list[object]:
             marks += [("drained", violation.user)]
         case "energy-causality", _:
             marks += [("drained", violation.user), "harvest"]
+        case "limit", "airtime":
+            marks += [("airtime", violation.user), ("airtime", None)] if violation.unit == "bit" else []
         case "server-causality", _:
             marks += [("drained", "server"), "bits sent"]
         case "deadline", "server":

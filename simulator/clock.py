@@ -27,7 +27,7 @@ class Clock:
         self.env = simpy.Environment()
         self.slots = slots
         self.slot = 0
-        self.next = {phase: simpy.Event(self.env) for phase in PHASES}
+        self.next = {phase: simpy.Event(self.env) for phase in PHASES if phase != "decide"}
         self._paused = False
         self._process: simpy.Process | None = None
 
@@ -40,7 +40,7 @@ class Clock:
         if self._process is None:  # started last, so that every other process is already waiting
             self._process = self.env.process(self._tick())
         else:
-            self._call("decide")
+            self._call("transmit")
         self._paused, step = False, self.env.step
         while not self._paused:
             step()
@@ -49,8 +49,7 @@ class Clock:
         while self.slot < self.slots:
             yield self._call("arrive")
             self._paused = True
-            yield self.next["decide"]
-            yield self._call("transmit")
+            yield self.next["transmit"]  # called by `advance`, once the decision is made
             yield self._call("work")
             if self.slot == self.slots - 1:
                 yield self._call("deadline")

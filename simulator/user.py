@@ -12,7 +12,7 @@ from simulator.violations import fraction
 
 _FREQUENCY = Rule("limits", "limit", "local", "Hz", "the CPU is too slow", "user_max_frequency")
 _POWER = Rule("limits", "limit", "offload", "W", "the radio is too weak", "user_max_power")
-_NO_AIRTIME = Rule("limits", "limit", "offload", "bit", "bits are sent without airtime", "multiple_access")
+_NO_AIRTIME = Rule("limits", "limit", "airtime", "bit", "bits are sent without airtime", "multiple_access")
 _BINARY = Rule("limits", "limit", "bits", "bit", "it both computes and sends", "binary_offloading")
 _TASKS = Rule("queue", "task-causality", "bits", "bit", "more bits than are waiting")
 _ENERGY = Rule("battery", "energy-causality", "bits", "J", "more energy than is stored")
@@ -85,8 +85,13 @@ class User:
     def _cut(self, share: float) -> tuple[float, float]:
         """Keep this share of the local and of the offloaded bits, and return their joules."""
         self._local *= share
-        self._offload *= share
+        self._cut_offload(share * self._offload)
         return self._energies()
+
+    def _cut_offload(self, bits: float) -> None:
+        if bits == 0 < self._offload:  # a radio that has lost all its bits is not switched on
+            self._airtime = 0.0
+        self._offload = bits
 
     def _hold_to_limits(self) -> tuple[float, float]:
         """Cut the order to what the CPU and the radio can do, and return its joules."""
@@ -110,7 +115,7 @@ class User:
             if self._local < self._offload:
                 self._local = 0.0
             else:
-                self._offload = self._airtime = 0.0
+                self._cut_offload(0.0)
 
     def _hold_radio_to_limits(self) -> None:
         device, ledger, bits, airtime = self.device, self._ledger, self._offload, self._airtime
@@ -121,14 +126,15 @@ class User:
             # Solvers leave tiny amounts on a blocked link or without airtime. Those are not sent.
             relative = ledger.relative_bits(bits, self.queue.arrived)
             if airtime == 0:
-                ledger.flags(_NO_AIRTIME, self.index, bits, 0.0, relative)
+                rule = _NO_AIRTIME._replace(limit="half_duplex") if self._physics.half_duplex else _NO_AIRTIME
+                ledger.flags(rule, self.index, bits, 0.0, relative)
             if airtime == 0 or ledger.forgives(relative):
-                self._offload = self._airtime = 0.0
+                self._cut_offload(0.0)
                 return
         duration, limit = self._physics.slot_duration, device.max_radio_power
         power = radiated / airtime / duration
         if power > limit and ledger.flags_limit(_POWER, self.index, power, limit):
-            self._offload = airtime * math.log1p(limit * duration / self._noise_energy) / device.exponent
+            self._cut_offload(airtime * math.log1p(limit * duration / self._noise_energy) / device.exponent)
 
     def _battery_refuses(self, joules: float, available: float) -> bool:
         """Judge an overdraft. Overdrafts are rounding while their sum is within the tolerance."""

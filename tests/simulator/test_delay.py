@@ -29,7 +29,7 @@ def test_delays_worked_by_hand(world, mean, worst):
     assert (record.mean_delay, record.worst_delay) == approx((0.5 * mean, 0.5 * worst))
 
 
-def test_a_solvers_crumb_does_not_set_the_worst_delay():
+def test_a_tiny_remainder_does_not_set_the_worst_delay():
     assert by_hand([1, 0, 0], local=[1 - 1e-8, 0, 1e-8]).run().worst_delay == 1
 
 

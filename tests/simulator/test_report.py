@@ -30,7 +30,8 @@ def test_the_report_leads_with_the_first_cause_and_groups_what_follows():
     with pytest.raises(AssertionError) as raised:
         world.run().audit.assert_clean()
     assert str(raised.value).splitlines() == [
-        "The audit found 4 violations from 2 causes. The tolerance is 1e-09. The first violation is the worst.",
+        "The audit found 4 violations from 2 causes. The tolerance is 1e-09. "
+        "The first violation is the worst.",
         "First cause: energy-causality at slot 0, user 0: more energy than is stored "
         "(requested 15 J, available 3 J, excess 12 J, relative 4)",
         "  then server-causality at slot 1, AP: more bits than were offloaded before this slot "

@@ -122,12 +122,14 @@ def test_phases_come_in_order_at_whole_times_whoever_waits_first():
             yield clock.next[phase]
             heard.append((clock.env.now, phase))
 
-    for phase in reversed(PHASES):
+    for phase in reversed(clock.next):
         clock.env.process(listen(phase))
     clock.advance()
     while not clock.finished:
+        heard.append((clock.env.now, "decide"))
         clock.advance()
     slot = ["arrive", "decide", "transmit", "work"]
+    assert (*slot, "deadline") == PHASES
     assert heard == [(time, phase) for time in (0, 1) for phase in slot] + [(1, "deadline")]
 
 

@@ -1,9 +1,15 @@
-"""The tolerance is 1e-9 of the user's own amounts up to the slot."""
+"""The tolerance is 1e-9 of the user's own amounts up to the slot, unless the user gives another."""
+
+import math
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from tests.simulator.worlds import by_hand, places
+from simulator.errors import InputError
+from simulator.plan import Plan
+from tests.simulator.worlds import by_hand, places, tight, wild
 
 MICROJOULE_BITS, MEGAJOULE_BITS = 0.01, 100.0
 
@@ -70,5 +76,96 @@ def test_a_long_run_of_rounding_raises_no_alarm():
     by_hand(arrivals, local, harvest=harvest).run().audit.assert_clean()
 
 
-def test_a_solvers_dust_on_a_dead_uplink_is_not_an_infinite_bill():
+def test_a_tiny_amount_on_a_blocked_uplink_does_not_cost_infinite_energy():
     by_hand([1, 0], local=[1, 0], offload=[1e-12, 0], uplink=0).run().audit.assert_clean()
+
+
+@pytest.mark.parametrize("kind", CASES)
+def test_a_given_tolerance_moves_the_line_and_is_stored(kind):
+    audit = CASES[kind](1.0, 0.9e-5).run(tolerance=1e-5).audit
+    assert audit.clean and audit.tolerance == 1e-5 and "The tolerance is 1e-05." in audit.verdict
+    assert audit.least_tolerance == pytest.approx(0.9e-5, rel=1e-4)
+    audit = CASES[kind](1.0, 1.1e-5).run(tolerance=1e-5).audit
+    assert audit.violations[0].kind == kind
+    assert audit.violations[0].relative == pytest.approx(1.1e-5, rel=1e-4)
+
+
+@pytest.mark.parametrize("tolerance", [-1e-9, 1, math.inf, math.nan, "1e-6", None, True])
+def test_a_senseless_tolerance_is_refused(tolerance):
+    with pytest.raises(InputError, match="at least 0 and below 1"):
+        tight().run(tolerance=tolerance)
+
+
+def assert_least_tolerance_is_true(world):
+    audit = world.run().audit
+    least = audit.least_tolerance
+    printed = float(re.search(r"would pass this plan is (\S+)\. ", audit.report())[1])
+    assert least <= printed <= 1.1 * least
+    for enough in (least, printed):
+        world.run(tolerance=enough).audit.assert_clean()
+    assert world.run(tolerance=np.nextafter(least, 0)).audit.violations
+
+
+ROUNDINGS = {
+    "8 digits": np.vectorize(lambda value: float(f"{value:.7e}")),
+    "float32": lambda values: values.astype(np.float32).astype(float),
+}
+
+
+@pytest.mark.parametrize("rounded", ROUNDINGS.values(), ids=ROUNDINGS)
+@pytest.mark.parametrize("seed", range(20))
+def test_the_least_tolerance_passes_a_rounded_plan_and_no_smaller_one_does(rounded, seed):
+    world = tight(seed, slots=8, users=4)
+    *bits, covariance = world.plan.parts().values()
+    world.plan = Plan(*map(rounded, bits), rounded(covariance.real) + 1j * rounded(covariance.imag))
+    assert_least_tolerance_is_true(world)
+    assert "usually comes from rounding" in world.run().audit.advice
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_least_tolerance_is_true_under_every_feature(seed):
+    world = wild(seed)
+    world.system = replace(world.system, drop_penalty=1, server_deadline=None)
+    done = world.run().applied
+    # What was done is feasible for the users. The server gets what it needs, so that only noise is wrong.
+    done.server[:] = np.roll(done.offload.sum(axis=1), 1)
+    done.server[0], done.offload[-1] = 0, 0
+    world.system = replace(world.system, server_deadline=1, server_max_frequency=None)
+    noise = np.random.default_rng(seed)
+    world.plan = Plan(
+        *(part * noise.uniform(1 - 1e-6, 1 + 1e-6, part.shape) for part in done.parts().values())
+    )
+    world.plan.server[0] = 1e-7 * world.trace.arrivals.max()
+    if world.trace.arrivals.any():
+        assert_least_tolerance_is_true(world)
+    else:
+        world.run().audit.assert_clean()
+
+
+def test_the_least_tolerance_counts_what_a_cut_would_hide():
+    # Cutting the bits to the queue also lowers their energy, which hides the larger overdraft of the battery.
+    world = by_hand([1], local=1 + 1e-6, harvest=1)
+    audit = world.run().audit
+    assert places(world.run()) == [("task-causality", 0, 0)]
+    assert (audit.worst.relative, audit.least_tolerance) == pytest.approx((1e-6, 3e-6), rel=1e-4)
+
+
+@pytest.mark.parametrize("stray", [1e-12, -1e-12, 1e-6])
+def test_a_stray_amount_where_nothing_has_arrived_needs_more_than_the_default(stray):
+    world = by_hand([[1, 0], [0, 0]], local=[[0, stray], [0, 0]], offload=[[1, 0], [0, 0]], server=[stray, 1])
+    assert_least_tolerance_is_true(world)
+    assert world.run().audit.least_tolerance == pytest.approx(1e-9 + abs(stray))
+
+
+@pytest.mark.parametrize("local", [math.nan, math.inf, 0, 5])
+def test_no_tolerance_passes_a_plan_that_is_far_off(local):
+    audit = by_hand([1], local=local).run().audit
+    assert audit.least_tolerance == math.inf and audit.advice == "No tolerance would pass this plan."
+
+
+def test_the_report_leads_with_the_worst_and_the_list_stays_in_slot_order():
+    audit = by_hand([1, 0, 1], local=[1 + 1e-7, 0, 1.5]).run().audit
+    assert [violation.slot for violation in audit.violations] == [0, 2]
+    lines = audit.report().splitlines()
+    assert lines[1].startswith("Worst: task-causality at slot 2") and lines[1].endswith("relative 0.25)")
+    assert lines[-1].endswith("is 0.26. That is more than rounding usually explains.")

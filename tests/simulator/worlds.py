@@ -31,8 +31,9 @@ class World:
     trace: Trace
     plan: Plan
 
-    def run(self, strict=False, **system_keys):
-        return run_policy(replace(self.system, **system_keys), self.trace, Replay(self.plan), strict=strict)
+    def run(self, strict=False, tolerance=1e-9, **system_keys):
+        system = replace(self.system, **system_keys)
+        return run_policy(system, self.trace, Replay(self.plan), strict=strict, tolerance=tolerance)
 
     def beam(self, slot, user, joules):
         """The covariance that gives this user `joules`, and nothing to users on orthogonal channels."""
@@ -41,17 +42,20 @@ class World:
         return watts * np.outer(h, h.conj()) / np.vdot(h, h).real ** 2
 
 
-def by_hand(arrivals, local, offload=0, server=0, harvest=1000, uplink=1):
+def by_hand(arrivals, local, offload=0, server=0, harvest=1000, uplink=1, airtime=None, ambient=None):
     """A `ROUND` world. Each user has an antenna to itself, which gives it `harvest` joules in a slot."""
     arrivals = np.array(arrivals, float).reshape(len(arrivals), -1)
     slots, users = arrivals.shape
 
     def grid(values):
+        if values is None:
+            return None
         return np.broadcast_to(np.reshape(values, (slots, -1)) if np.ndim(values) else values, (slots, users))
 
-    trace = Trace(arrivals, np.tile(np.eye(users), (slots, 1, 1)), grid(uplink))
+    trace = Trace(arrivals, np.tile(np.eye(users), (slots, 1, 1)), grid(uplink), ambient=grid(ambient))
     covariance = [np.diag(2 * joules) for joules in grid(harvest)]
-    return World(ROUND, trace, Plan(grid(local), grid(offload), np.broadcast_to(server, slots), covariance))
+    plan = Plan(grid(local), grid(offload), np.broadcast_to(server, slots), covariance, grid(airtime))
+    return World(ROUND, trace, plan)
 
 
 def needs(world):
@@ -83,6 +87,37 @@ def spots(draw):
     slots, users = draw(st.integers(2, 7)), draw(st.integers(1, 4))
     world = tight(draw(st.integers(0, 2**32)), slots, users)
     return world, draw(st.integers(0, slots - 1)), draw(st.integers(0, users - 1))
+
+
+def wild(seed):
+    """A `ROUND` world with random features and a plan that breaks their rules at random."""
+    rng = np.random.default_rng(seed)
+    shape = slots, users = rng.integers(1, 7), rng.integers(1, 4)
+
+    def sparse(top):
+        return rng.uniform(0, top, shape) * (rng.random(shape) < 0.7)
+
+    world = by_hand(
+        sparse(3), sparse(2), sparse(1), rng.uniform(0, 2, slots), sparse(9), sparse(2), ambient=sparse(2)
+    )
+    if rng.random() < 0.6:
+        world.plan.airtime = sparse(1.2)
+    features = [
+        {"user_deadline": rng.choice([1, 2, 3, np.inf], users)},
+        {"server_deadline": rng.integers(1, 3)},
+        {"drop_penalty": rng.choice([0.5, 7, np.inf], users)},
+        {"battery_leak_rate": rng.uniform(0, 1, users)},
+        {"radio_circuit_power": rng.uniform(0, 3, users)},
+        {"multiple_access": "tdma"},
+        {"multiple_access": "tdma", "half_duplex": True, "max_transmit_power": 30},
+        {"binary_offloading": True},
+        {"battery_capacity": 4, "initial_charge": 1},
+        {"user_max_power": 2, "user_max_frequency": 1.5, "server_max_frequency": 1.5},
+    ]
+    for keys in features:
+        if rng.random() < 0.4:
+            world.system = replace(world.system, **keys)
+    return world
 
 
 def places(record):
