@@ -16,7 +16,7 @@ Complexes = NDArray[np.complex128]
 def frozen(values: Any, dtype: type = float) -> NDArray[Any]:
     """A read-only copy that keeps no link to its source."""
     array: NDArray[Any] = np.array(values, dtype, order="C")
-    array.setflags(False)  # by position, which takes half the time
+    array.setflags(write=False)
     return array
 
 

@@ -81,9 +81,11 @@ class Ledger:
         """Record a violation and return True, unless the excess counts as rounding."""
         if self.forgives(relative):
             return False
-        place = rule.kind, self._clock.slot, user
-        words = rule.unit, rule.detail, rule.part, rule.limit
-        self.breaches.append((rule.stage, Violation(*place, requested, available, *words, relative)))
+        stage, kind, part, unit, detail, limit = rule
+        violation = Violation(
+            kind, self._clock.slot, user, requested, available, unit, detail, part, limit, relative
+        )
+        self.breaches.append((stage, violation))
         return True
 
     def flags_limit(self, rule: Rule, user: int | None, requested: float, limit: float) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.ledger import Ledger, Rule
+from simulator.violations import TOLERANCE
 
 
 class Queue:
@@ -45,7 +46,7 @@ class Queue:
         A remainder from rounding does not count, as a high penalty would turn it into a visible cost.
         """
         self.take(bits)
-        if self.written_off + bits > self._ledger.tolerance * self.arrived:
+        if self.written_off + bits > max(self._ledger.tolerance, TOLERANCE) * self.arrived:
             return bits
         self.written_off += bits
         return 0.0

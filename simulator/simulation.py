@@ -180,8 +180,9 @@ class Simulation:
         ambient = [[0.0] * trace.slots] * trace.users
         if trace.ambient is not None:
             ambient = (physics.slot_duration * trace.ambient).T.tolist()
-        for user, *world in zip(self._users, arrivals, noise, ambient, strict=True):
-            self._clock.env.process(user.run(*world, self._orders, self._transceiver, self._server))
+        peers = self._orders, self._transceiver, self._server
+        for index, user in enumerate(self._users):
+            self._clock.env.process(user.run(arrivals[index], noise[index], ambient[index], *peers))
 
     def _require_running(self) -> None:
         if self._clock.finished:
