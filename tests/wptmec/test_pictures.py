@@ -1,12 +1,15 @@
 import io
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import wptmec
 from wptmec.output.pictures.looks import looks
+from wptmec.output.pictures.panels import PANELS, panels_that_matter
 
 NAMES = ["<b>&$x_$", r"$\frac{$", "_under", "two\nlines"]
 
@@ -138,3 +141,77 @@ def test_a_picture_shows_itself_in_a_notebook_and_through_pyplot(scenario, monke
     figure.show()
     pyplot.close(figure)
     assert shown == [figure]
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text) if text.get_text()]
+
+
+def test_panels_can_be_chosen_and_the_users_are_named_once(scenario):
+    result = wptmec.simulate(scenario, "optimal")
+    figure = result.plot(["queues", "cpu_frequency", "power"])
+    assert [axes.get_ylabel().split()[:2] for axes in figure.axes] == [
+        ["User", "queues"],
+        ["User", "CPU"],
+        ["Transmit", "power"],
+    ]
+    assert figure.axes[0].lines[1].get_ydata()[:-1] == pytest.approx(result.queues[:, 1], abs=50)
+    assert texts(figure).count("_under") == 1
+
+
+def test_every_panel_can_be_drawn_for_the_wider_model():
+    world = {
+        "slots": 3,
+        "users": 2,
+        "multiple_access": "tdma",
+        "drop_penalty": 1e-6,
+        "battery_leak_rate": 0.1,
+    }
+    scenario = wptmec.load("paper", overrides=world)
+    lit = replace(scenario, trace=replace(scenario.trace, ambient=np.full((3, 2), 1e-3)))
+    plan = wptmec.Plan(np.ones((3, 2)), [[1, 1], [0, 1], [0, 0]], [0, 2, 1], np.zeros((3, 4, 4)))
+    result = wptmec.simulate(lit, wptmec.Replay(plan))
+    assert {"airtime", "ambient", "leaked"} <= set(panels_that_matter(result))
+    figure = result.plot([name for name in PANELS if "price" not in name])
+    assert [patch.get_data().values.tolist() for patch in panel(figure, "airtime").patches] == [
+        [0.5, 0, 0],
+        [1, 1, 0],
+    ]
+    assert panel(figure, "ambient power (µw)").lines[0].get_ydata() == pytest.approx(1e-3)
+    assert panel(figure, "work").patches[2].get_data().values[-1] == pytest.approx(result.dropped.sum() + 2)
+
+
+def test_the_battery_axis_ignores_what_a_solver_leaves_in_an_empty_battery():
+    result = wptmec.simulate(wptmec.load("sensor-network"), "optimal")
+    (axes,) = result.plot("batteries").axes
+    assert 0 < result.batteries[result.batteries > 0].min() < 1e-10
+    assert axes.get_yscale() == "linear" and axes.get_ylabel().endswith("(µJ)")
+
+
+def test_pictures_go_on_the_users_axes_and_leave_out_their_footnotes(scenario):
+    comparison = wptmec.compare(scenario, ["optimal", "myopic"])
+    result = comparison["optimal"]
+    for footnotes in (True, False):
+        figure = Figure()
+        axes = figure.subplots(5)
+        assert comparison.plot(ax=axes[0], footnotes=footnotes) is figure
+        assert result.plot_deployment(ax=axes[1], footnotes=footnotes) is figure
+        assert result.plot(["work", "power"], ax=axes[2:4], footnotes=footnotes) is figure
+        assert result.plot(["work", "power"], ax=axes[4], footnotes=footnotes) is figure
+        assert len(figure.axes) == 6 and all(each.has_data() for each in figure.axes)
+        assert sum("non-causal" in text for text in texts(figure)) == 4 * footnotes
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"panels": ["queue"]}, "Did you mean 'queues'"),
+        ({"panels": []}, "Give a list"),
+        ({"panels": "energy_price"}, "myopic has no prices"),
+        ({"ax": Figure().subplots(2)}, "each of the 6 panels"),
+        ({"ax": Figure()}, "Matplotlib Axes"),
+    ],
+)
+def test_a_wrong_choice_is_refused(scenario, options, message):
+    with pytest.raises(wptmec.InputError, match=message):
+        wptmec.simulate(scenario, "myopic").plot(**options)
