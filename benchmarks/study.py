@@ -1,6 +1,6 @@
 """`wptmec paper` against the same study through CVXPY, and on two workers against one.
 
-python -m benchmarks.study [--sample 2] [--runs 500] [--only solver|workers]
+python -m benchmarks.study [--sample 2] [--runs 60] [--only solver|workers]
 """
 
 import argparse
@@ -19,7 +19,7 @@ from wptmec.studies.runner import Workforce, run_sweeps
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sample", type=int, default=2, help="runs a point, for the solvers")
-    parser.add_argument("--runs", type=int, default=500, help="runs a point, for the workers")
+    parser.add_argument("--runs", type=int, default=60, help="runs a point, for the workers")
     parser.add_argument("--only", choices=("solver", "workers"))
     arguments = parser.parse_args()
     if arguments.only != "workers":
@@ -43,7 +43,7 @@ def compare_solvers(runs: int) -> None:
         endings = Counter(status for frame in results for status in frame["status"])
         draws = runs * sum(len(sweep.points) for sweep in sweeps)
         print(f"{solver}: {1e3 * seconds[solver] / draws:.1f} ms a run of five schemes, {dict(endings)}")
-    print(f"newton is {seconds['cvxpy'] / seconds['newton']:.1f} times faster than cvxpy (target: 20)")
+    print(f"newton is {seconds['cvxpy'] / seconds['newton']:.1f} times faster than cvxpy")
 
 
 def compare_workers(runs: int) -> None:
@@ -55,7 +55,7 @@ def compare_workers(runs: int) -> None:
         tables = [path.relative_to(one) for path in one.rglob("results.csv")]
         same = sum(filecmp.cmp(one / table, two / table, shallow=False) for table in tables)
     print(f"{runs} runs a point: {serial:.1f} s on one worker, {parallel:.1f} s on two")
-    print(f"two workers are {serial / parallel:.2f} times faster than one (target: 1.7)")
+    print(f"two workers are {serial / parallel:.2f} times faster than one")
     print(f"identical results.csv: {same} of {len(tables)}")
 
 

@@ -37,23 +37,23 @@ def _near_optimal(scheme: str, up_to: float) -> Callable[[Curves], list[Finding]
     return lambda curves: [curves.within(NEAR, scheme, "optimal", x) for x in curves.values if x <= up_to]
 
 
-def _dearer(
+def _costs_more(
     scheme: str, *than: str, where: Callable[[float], bool] = bool
 ) -> Callable[[Curves], list[Finding]]:
     return lambda curves: [
-        curves.dearer(scheme, other, x) for x in curves.values if where(x) for other in than
+        curves.costs_more(scheme, other, x) for x in curves.values if where(x) for other in than
     ]
 
 
 def _crossing(curves: Curves) -> list[Finding]:
     return [
-        curves.dearer("local-only", "full-offload", curves.values[0]),
-        curves.dearer("full-offload", "local-only", curves.values[-1]),
+        curves.costs_more("local-only", "full-offload", curves.values[0]),
+        curves.costs_more("full-offload", "local-only", curves.values[-1]),
     ]
 
 
 def _separate_ends_behind(curves: Curves) -> list[Finding]:
-    return [curves.dearer("separate", "myopic", curves.values[-1])]
+    return [curves.costs_more("separate", "myopic", curves.values[-1])]
 
 
 _K, _A = "users", "arrivals_max"
@@ -66,27 +66,27 @@ CLAIMS = (
     Claim(
         _K,
         "separate is worse than myopic for K >= 10",
-        _dearer("separate", "myopic", where=lambda k: k >= 10),
+        _costs_more("separate", "myopic", where=lambda k: k >= 10),
     ),
     Claim(
         _K,
         "local-only is worse than myopic and separate at every K",
-        _dearer("local-only", "myopic", "separate"),
+        _costs_more("local-only", "myopic", "separate"),
     ),
     Claim(
         _K,
         "full-offload is worse than myopic and separate at every K",
-        _dearer("full-offload", "myopic", "separate"),
+        _costs_more("full-offload", "myopic", "separate"),
     ),
     Claim(
         _K,
         "full-offload beats local-only for K <= 8",
-        _dearer("local-only", "full-offload", where=lambda k: k <= 8),
+        _costs_more("local-only", "full-offload", where=lambda k: k <= 8),
     ),
     Claim(
         _K,
         "local-only beats full-offload for K > 8",
-        _dearer("full-offload", "local-only", where=lambda k: k > 8),
+        _costs_more("full-offload", "local-only", where=lambda k: k > 8),
     ),
     Claim(_A, "optimal is the cheapest at every A_max", _lowest),
     Claim(_A, "its gain over each benchmark grows with A_max, in joules", _saves_more_joules),
@@ -97,12 +97,12 @@ CLAIMS = (
     Claim(
         _A,
         "local-only is worse than myopic and separate at every A_max",
-        _dearer("local-only", "myopic", "separate"),
+        _costs_more("local-only", "myopic", "separate"),
     ),
     Claim(
         _A,
         "full-offload is worse than myopic and separate at every A_max",
-        _dearer("full-offload", "myopic", "separate"),
+        _costs_more("full-offload", "myopic", "separate"),
     ),
     Claim(_A, "full-offload beats local-only at the smallest A_max, and loses at the largest", _crossing),
 )

@@ -5,20 +5,23 @@ import os
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import islice
 from typing import Any
 
-from simulator.errors import InputError
+from simulator.errors import InputError, MachineError, WptmecError
 from wptmec.studies.parcel import Parcel, one_blas_thread
 from wptmec.studies.play import Outcome, Task, play_run
-from wptmec.studies.processes import worker_killer
+from wptmec.studies.processes import Worker, worker_killer
 from wptmec.studies.sweep import Point
 
 try:
     import distributed
+    from distributed.versions import VersionMismatchWarning
 except ImportError:
     raise InputError(
         '--scheduler needs Dask. In wptmec\'s folder, run: pip install ".[cluster]", here and on the workers.'
@@ -27,13 +30,24 @@ except ImportError:
 _BATCH_SECONDS = 0.25  # long enough to hide the scheduler's cost for a task
 _PATIENCE_SECONDS = 1.0
 _LOST = "The connection to the scheduler was lost. Start it again, and repeat the command to resume."
+_NOT_INSTALLED = (
+    "A node of the cluster cannot import this wptmec ({}). Install the same commit on every node."
+)
 _one_at_a_time = threading.Lock()  # warning filters and imported modules belong to the whole process
 
 
 def run_on_cluster(
-    points: list[Point], tasks: Iterator[Task], count: int, scheduler: Any, say: Callable[[str], None]
+    points: list[Point],
+    tasks: Iterator[Task],
+    count: int,
+    scheduler: Any,
+    time_limit: float | None,
+    say: Callable[[str], None],
 ) -> Generator[Outcome, None, None]:
-    with _connected(scheduler) as client, _delivered(client, Parcel.of(points)) as name:
+    with (
+        _connected(scheduler) as client,
+        _delivered(client, _Delivery(Parcel.of(points), time_limit)) as name,
+    ):
         flying: dict[Any, list[Task]] = {}
         size, threads, counted = 1, -1, -math.inf
         landed = threading.Event()
@@ -47,6 +61,8 @@ def run_on_cluster(
             while count or flying:
                 if time.monotonic() - counted > _PATIENCE_SECONDS:  # workers come and go
                     before, threads, counted = threads, sum(client.nthreads().values()), time.monotonic()
+                    if threads > max(before, 0):
+                        _refuse_other_dask(client)
                     if before and not threads:
                         say("The scheduler has no workers. Waiting for one.")
                 room = 2 * max(threads, 1)
@@ -68,7 +84,14 @@ def run_on_cluster(
                         continue
                     size = max(min(int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6)), 2 * size), 1)
                     yield from outcomes
+        except WptmecError:
+            raise
         except Exception as error:
+            if client.status == "running":  # a worker may have joined since the last look
+                with suppress(OSError):
+                    _refuse_other_dask(client)
+            if isinstance(error, ImportError):
+                raise InputError(_NOT_INSTALLED.format(error)) from None
             if isinstance(error, OSError | CancelledError) or client.status != "running":
                 raise InputError(_LOST) from None
             raise
@@ -92,7 +115,9 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     else:
         place = {"address": scheduler}
     try:
-        client = distributed.Client(**place, set_as_default=False)
+        with warnings.catch_warnings():  # we name those that matter
+            warnings.simplefilter("ignore", VersionMismatchWarning)
+            client = distributed.Client(**place, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler!r} ({error}). "
@@ -104,17 +129,39 @@ def _connected(scheduler: Any) -> Iterator[Any]:
         client.close()
 
 
+def _refuse_other_dask(client: Any) -> None:
+    """Dask only warns of a mismatch, and then fails in ways that look like a lost connection."""
+    versions = client.get_versions()
+    ours = _vital_versions(versions["client"])
+    nodes = {"The scheduler": versions["scheduler"]}
+    nodes |= {f"The worker at {address}": found for address, found in versions["workers"].items()}
+    for node, found in nodes.items():
+        for package, theirs in _vital_versions(found).items():
+            if theirs != ours[package]:
+                raise InputError(
+                    f"{node} has {package} {theirs}, but this process has {ours[package]}. "
+                    "Install the same versions on every node, and restart the scheduler and the workers."
+                )
+
+
+def _vital_versions(found: dict[str, Any]) -> dict[str, str]:
+    packages = found["packages"]
+    python = ".".join(packages["python"].split(".")[:2])  # pickled code needs the same minor version
+    return {"Python": python, "dask": packages["dask"], "distributed": packages["distributed"]}
+
+
 @contextmanager
-def _delivered(client: Any, parcel: Parcel) -> Iterator[str]:
+def _delivered(client: Any, delivery: "_Delivery") -> Iterator[str]:
     """As a plugin, which the scheduler also hands to workers that join later."""
     name = f"wptmec-{uuid.uuid4().hex}"
     try:
         try:
-            client.register_plugin(_Delivery(parcel), name=name)
-        except ImportError as error:
-            raise InputError(
-                f"The cluster cannot import wptmec ({error}). Install it on every node."
-            ) from None
+            _refuse_other_dask(client)
+            client.register_plugin(delivery, name=name)
+        except (ImportError, AttributeError) as error:
+            raise InputError(_NOT_INSTALLED.format(error)) from None
+        except OSError:
+            raise InputError(_LOST) from None
         yield name
     finally:
         with suppress(Exception):  # the scheduler may be gone
@@ -123,16 +170,32 @@ def _delivered(client: Any, parcel: Parcel) -> Iterator[str]:
 
 
 class _Delivery(distributed.WorkerPlugin):
-    def __init__(self, parcel: Parcel) -> None:
-        self.parcel = parcel
+    def __init__(self, parcel: Parcel, time_limit: float | None) -> None:
+        self.parcel, self.time_limit = parcel, time_limit
         self.points: list[Point] | None = None
+        self.child: Worker | None = None  # a process that can be stopped at the time limit
+
+    def open(self) -> Callable[[Task], Outcome]:
+        if self.points is None:
+            self.points = self.parcel.open()
+            one_blas_thread()
+            if self.time_limit is not None:
+                self.child = Worker(self.points, self.parcel, self.time_limit)
+        return self.child.run if self.child else partial(play_run, self.points)
+
+    def teardown(self, worker: Any) -> None:
+        if self.child is not None:
+            self.child.stop()
+            self.child.close()
 
 
 def _play_batch(name: str, tasks: list[Task]) -> tuple[list[Outcome], float]:
-    delivery: Any = distributed.get_worker().plugins[name]
+    worker = distributed.get_worker()
+    delivery: Any = worker.plugins[name]
     with _one_at_a_time:
-        if delivery.points is None:
-            delivery.points = delivery.parcel.open()
-            one_blas_thread()
-        start = time.perf_counter()
-        return [play_run(delivery.points, task) for task in tasks], time.perf_counter() - start
+        try:
+            play = delivery.open()
+            start = time.perf_counter()
+            return [play(task) for task in tasks], time.perf_counter() - start
+        except OSError as error:  # or the client would take it for a fault of the connection
+            raise MachineError(f"On the worker at {worker.address}: {error}. Check its disk.") from None

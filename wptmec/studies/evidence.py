@@ -53,10 +53,10 @@ class Curves:
             return unclean
         cheaper = int((own < other * (1 - REQUIRED_GAP)).sum())
         estimate = ratio_of_means([own], [other])
-        evidence = f"{name} is {_text(estimate)}, cheaper in {cheaper} of {len(own)} draws"
+        evidence = f"{name} is {_text(estimate)}, and below 1 in {cheaper} of {len(own)} draws"
         return Finding(FAILS if cheaper else HOLDS, evidence, math.log(estimate.value))
 
-    def dearer(self, policy: str, than: str, value: float) -> Finding:
+    def costs_more(self, policy: str, than: str, value: float) -> Finding:
         name = f"{policy} / {than} at {self._at(value)}"
         return _judge(name, [self._of(policy, value)], [self._of(than, value)])
 

@@ -3,7 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -12,7 +13,6 @@ import numpy as np
 
 from scenarios.files.keys import tidy_key
 from scenarios.files.toml import parse_value
-from scenarios.settings import full_key
 from simulator.errors import InputError
 
 MAX_POINTS = 10_000
@@ -20,8 +20,6 @@ _PIECES = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
 _NOT_VARIED = {
     "run": "Give the number of runs with --runs.",
     "policy": "List policies with --policies, or vary a parameter as policy.NAME.KEY.",
-    "preset": "Run one sweep for each preset.",
-    "version": "Vary a key of the scenario.",
 }
 
 Grid = dict[str, list[Any]]
@@ -52,8 +50,6 @@ def checked_grid(vary: Mapping[str, Iterable[Any]]) -> Grid:
     for key, given in vary.items():
         if remedy := _NOT_VARIED.get(tidy_key(key)):
             raise InputError(f"'{key}' cannot be varied. {remedy}")
-        if full_key(key) in map(full_key, grid):
-            raise InputError(f"{full_key(key)} is varied twice. List all its values in one place.")
         grid[key] = _checked_values(key, given)
     if (size := math.prod(map(len, grid.values()))) > MAX_POINTS:
         raise InputError(
@@ -86,6 +82,15 @@ def short_text(value: Any) -> str:
 
 def place_text(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={short_text(value)}" for key, value in values.items())
+
+
+@contextmanager
+def located(values: Mapping[str, Any]) -> Iterator[None]:
+    """Says at which point of the grid the input was bad."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"At {place_text(values)}: {error}" if values else str(error)) from None
 
 
 def _checked_values(key: str, given: Any) -> list[Any]:

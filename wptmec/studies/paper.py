@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from policies.registry import PAPER_SCHEMES
 from scenarios.settings import Settings
-from wptmec.studies.manifest import FORMAT_VERSION, wptmec_version
-from wptmec.studies.store import read_results
+from wptmec.studies import store
+from wptmec.studies.folder import other_settings, read_manifest, write_manifest
+from wptmec.studies.manifest import FORMAT_VERSION, Manifest, difference, our_code
+from wptmec.studies.runner import Workforce, run_sweeps
 from wptmec.studies.sweep import Sweep, plan_sweep
 
 if TYPE_CHECKING:
@@ -40,8 +42,26 @@ class PaperStudy:
             for preset, key in CHARTS
         }
 
-    def manifest(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, "wptmec": wptmec_version(), **vars(self)}
+    def manifest(self) -> Manifest:
+        return {"format_version": FORMAT_VERSION, **our_code(), **vars(self)}
+
+    def run(
+        self, sweeps: dict[Chart, Sweep], folder: Path, workforce: Workforce
+    ) -> "dict[Chart, pd.DataFrame]":
+        """Starts, resumes or extends the study in a folder that the caller has claimed."""
+        path, manifest = folder / MANIFEST, self.manifest()
+        if not path.exists():
+            write_manifest(path, manifest)
+        stored = read_manifest(path)
+        if obstacle := difference(stored, manifest | {"runs": min(self.runs, stored.get("runs", 0))}):
+            raise other_settings(folder, obstacle)
+        homes = {sweep: sweep_folder(folder, chart) for chart, sweep in sweeps.items()}
+        results = run_sweeps(homes, workforce, progress=True)
+        last = read_manifest(sweep_folder(folder, CHARTS[-1]) / store.MANIFEST)
+        authors = {key: last[key] for key in ("wptmec", "code", "earlier_code") if key in last}
+        if (finished := stored | {"runs": self.runs} | authors) != stored:
+            write_manifest(path, finished)
+        return dict(zip(sweeps, results, strict=True))
 
 
 def chart_name(chart: Chart) -> str:
@@ -54,4 +74,4 @@ def sweep_folder(folder: Path, chart: Chart) -> Path:
 
 
 def read_study(folder: Path) -> "dict[Chart, pd.DataFrame]":
-    return {chart: read_results(sweep_folder(folder, chart)) for chart in CHARTS}
+    return {chart: store.read_results(sweep_folder(folder, chart)) for chart in CHARTS}

@@ -8,14 +8,14 @@ from importlib import import_module
 from threadpoolctl import threadpool_limits
 
 from simulator.errors import InputError
-from wptmec.studies.manifest import user_code, wptmec_version
+from wptmec.studies.manifest import our_code, user_code
 from wptmec.studies.sweep import Point, for_workers
 from wptmec.studies.user_modules import Source, install
 
 
 @dataclass(frozen=True)
 class Parcel:
-    version: str
+    code: dict[str, str]
     sources: dict[str, Source]
     pickled: bytes
 
@@ -27,22 +27,26 @@ class Parcel:
             pickled = cloudpickle.dumps(for_workers(points))
         except Exception as error:
             raise InputError(
-                f"A policy or harvester cannot be sent to workers ({error}). "
+                f"A policy, harvester or scenario function cannot be sent to workers ({error}). "
                 "Let it open what it needs in reset(), or run with one job."
             ) from None
-        return cls(wptmec_version(), user_code(points)[1], pickled)
+        return cls(our_code(), user_code(points)[1], pickled)
 
     def open(self) -> list[Point]:
-        if wptmec_version() != self.version:
+        if our_code() != self.code:
+            theirs, ours = (
+                "wptmec {wptmec} with code {code}".format(**each) for each in (our_code(), self.code)
+            )
             raise InputError(
-                f"A worker has wptmec {wptmec_version()}, but this is {self.version}. Make them agree."
+                f"A worker has {theirs}, but the sweep was started by {ours}. Install the same commit on "
+                "every node, and restart the workers."
             )
         install(self.sources)
         try:
             return pickle.loads(self.pickled)
         except (Exception, SystemExit) as error:
             raise InputError(
-                f"A worker could not load a policy or harvester ({type(error).__name__}: {error}). "
+                f"A worker could not load your code ({type(error).__name__}: {error}). "
                 "Your Python files are sent to it, but the packages and data that they use must be there."
             ) from None
 

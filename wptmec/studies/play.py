@@ -1,23 +1,42 @@
 """One run: every policy of a point on the same draw."""
 
 import gc
-import math
 import warnings
+from functools import partial
 from typing import Any, NamedTuple
 
-from scenarios.trial import Failure, Trial, attempt
-from simulator.errors import InputError
-from wptmec.studies.rows import FIGURES, csv_text
-from wptmec.studies.sweep import Point
+import numpy as np
+
+from policies.causal_bound import CausalBound
+from policies.myopic import Myopic
+from policies.offline import Optimal
+from scenarios.recipe import Recipe
+from scenarios.scenario import Scenario
+from scenarios.tails import heavy_tail
+from simulator.errors import InfeasibleError, SolverError
+from simulator.policy import Policy
+from simulator.system import System
+from simulator.trace import Trace
+from wptmec._trial import attempt
+from wptmec.output.results import Failure
+from wptmec.studies.grid import located
+from wptmec.studies.rows import DEEP_FADES, FIGURES, INFINITE_MEAN, INFINITE_VARIANCE, row_text
+from wptmec.studies.sweep import Entrant, Point
 
 FAILED = "failed: "  # begins the topic of a policy's traceback
+_TIMEOUT_NOTE = "Stopped at the time limit, in seconds: "
 _NEVER = 2**30
-Task = tuple[int, int]  # the point's index, and the run
+
+
+class Task(NamedTuple):
+    point: int
+    run: int
+    entrants: tuple[int, ...]  # those whose rows are missing
 
 
 class Outcome(NamedTuple):
     task: Task
-    rows: str
+    rows: list[str]  # one for each of the task's entrants
     remarks: dict[str, str]  # warnings and tracebacks, under a topic that is worth showing once
 
 
@@ -33,37 +52,92 @@ def play_run(points: list[Point], task: Task) -> Outcome:
         gc.collect(1)
 
 
+def warm_up(points: list[Point]) -> None:
+    """Loads or compiles the solvers, so that this time is not counted against a policy's limit."""
+    trace = Trace(np.full((2, 2), 1e5), np.full((2, 2, 2), 1e-2), np.full((2, 2), 1e-4))
+    named = {point.source.solver for point in points if isinstance(point.source, Recipe)}
+    for solver in named or {points[0].scenario(0).solver}:
+        Optimal(solver=solver).solve(System(), trace)
+
+
+def timed_out(points: list[Point], task: Task, limit: float) -> Outcome:
+    point = points[task.point]
+    cells = {"status": "timeout", "note": f"{_TIMEOUT_NOTE}{limit}"}
+    return Outcome(task, [_row(point, task.run, point.entrants[index], cells) for index in task.entrants], {})
+
+
+def deserves_retry(status: str, note: str, limit: float | None) -> bool:
+    """Whether a stored run was stopped at a lower time limit than the present one."""
+    return status == "timeout" and (limit is None or limit > float(note.removeprefix(_TIMEOUT_NOTE)))
+
+
 def _play(points: list[Point], task: Task) -> Outcome:
-    point, run = points[task[0]], task[1]
+    point, run = points[task.point], task.run
     rows, remarks = [], {}
     # The same filters in every process: a warning that is an error in one alone would change the rows.
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, located({**point.values, "run": run}):
         warnings.simplefilter("default")
         for category in (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning):
             warnings.simplefilter("ignore", category)
-        try:
-            scenario = point.scenario(run)
-            for entrant in point.entrants:
-                result = attempt(scenario, entrant.name, entrant.fresh(scenario.solver))
-                rows.append([*point.values.values(), run, *_cells(result)])
-                if result.status == "failed":
-                    remarks[FAILED + entrant.name] = f"At {point.place(run)}: {result.note}"
-        except InputError as error:
-            raise InputError(f"At {point.place(run)}: {error}") from None
+        scenario = point.scenario(run)
+        for entrant in (point.entrants[index] for index in task.entrants):
+            cells = _cells(scenario, entrant)
+            rows.append(_row(point, run, entrant, cells))
+            if cells["status"] == "failed":
+                remarks[FAILED + entrant.name] = f"At {point.place(run)}: {cells['note']}"
     remarks |= {str(warning.message): f"At {point.place(run)}: {warning.message}" for warning in caught}
-    return Outcome(task, csv_text(rows), remarks)
+    return Outcome(task, rows, remarks)
 
 
-def _cells(result: Trial | Failure) -> list[Any]:
-    figures: dict[str, Any] = {name: getattr(result, name, None) for name in FIGURES}
-    violations, note = 0, result.note
-    if isinstance(result, Trial):
-        figures["energy_per_slot"] = result.energy / len(result.arrivals)
-        violations = len(result.audit.violations)
-        if not result.audit.clean:
-            note = str(result.audit.violations[0]) if violations else "The books do not close."
-    numbers = [math.nan if figure is None else float(figure) for figure in figures.values()]
-    return [result.policy, result.status, *numbers, violations, result.clairvoyant, _without_frames(note)]
+def _row(point: Point, run: int, entrant: Entrant, cells: dict[str, Any]) -> str:
+    usual = {"run": run, "policy": entrant.name, "clairvoyant": entrant.clairvoyant, "violations": 0}
+    return row_text(point.values, usual | cells | {"note": _without_frames(cells.get("note", ""))})
+
+
+def _cells(scenario: Scenario, entrant: Entrant) -> dict[str, Any]:
+    policy = entrant.fresh(scenario)
+    if isinstance(policy, CausalBound):
+        return _bound_cells(scenario, policy)
+    result = attempt(scenario, entrant.name, policy)
+    cells: dict[str, Any] = {"status": result.status, "clairvoyant": result.clairvoyant, "note": result.note}
+    if isinstance(result, Failure):
+        return cells
+    cells |= {name: float(value) for name in FIGURES if (value := getattr(result, name, None)) is not None}
+    violations = result.audit.violations
+    if not result.audit.clean:
+        cells["note"] = str(violations[0]) if violations else "The energy or the bits do not balance."
+    return cells | {
+        "energy_per_slot": result.energy / scenario.trace.slots,
+        "violations": len(violations),
+        "solver_status": result.solution.status if result.solution else "",
+        "tail": _implied_tail(scenario, policy),
+    }
+
+
+def _implied_tail(scenario: Scenario, policy: Policy) -> str:
+    if scenario.statistics is None:
+        return ""
+    tail_of = partial(heavy_tail, scenario.statistics, scenario.system)
+    if (slot_by_slot := tail_of(plans_ahead=False)) is None:
+        return ""
+    if tail := slot_by_slot if isinstance(policy, Myopic) else tail_of(plans_ahead=True):
+        return INFINITE_MEAN if tail.moment == "mean" else INFINITE_VARIANCE
+    return "" if policy.clairvoyant else DEEP_FADES  # a causal policy may or may not charge before the fade
+
+
+def _bound_cells(scenario: Scenario, bound: CausalBound) -> dict[str, Any]:
+    system, trace = scenario.system, scenario.trace
+    try:
+        cost = bound.lower_bound(system, scenario.statistics, scenario.drawn_by)
+    except (InfeasibleError, SolverError) as error:
+        return {
+            "status": "infeasible" if isinstance(error, InfeasibleError) else "failed",
+            "note": str(error),
+        }
+    cells = {"status": "ok", "cost": cost, "lower_bound": cost}
+    if system.drop_penalty is None:  # otherwise a policy may save energy by dropping
+        cells |= {"energy": cost, "energy_per_slot": cost / trace.slots}
+    return cells
 
 
 def _without_frames(note: str) -> str:

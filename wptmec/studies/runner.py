@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +24,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_JOBS = 1024
+_LONGEST_LIMIT = 1_000_000
 _MOST_REMARKS = 10
-_BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} runs, {elapsed} gone, {remaining} left"
+_BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} runs, {elapsed} elapsed, {remaining} left"
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Workforce:
 
     jobs: int = 1
     scheduler: Any = None
+    time_limit: float | None = None  # seconds for one policy on one draw
 
     def __post_init__(self) -> None:
         if not 1 <= (whole_number("jobs", self.jobs) or 0) <= MAX_JOBS:
@@ -41,14 +44,19 @@ class Workforce:
             raise InputError("Give jobs or a scheduler, not both: a scheduler has its own workers.")
         if isinstance(self.scheduler, str) and not self.scheduler.strip():
             raise InputError("The scheduler's address is empty. Give it as tcp://HOST:PORT.")
+        limit = self.time_limit
+        if limit is not None and not (isinstance(limit, Real) and 0 < limit <= _LONGEST_LIMIT):
+            raise InputError(
+                f"The time limit is {limit!r}. Give seconds, above 0 and at most {_LONGEST_LIMIT:,}."
+            )
 
     def run(self, points: list[Point], tasks: Iterator[Task], count: int) -> Generator[Outcome, None, None]:
         if self.scheduler is not None:
             from wptmec.studies.cluster import run_on_cluster
 
-            return run_on_cluster(points, tasks, count, self.scheduler, _say)
-        if self.jobs > 1:
-            return run_in_processes(points, tasks, min(self.jobs, count))
+            return run_on_cluster(points, tasks, count, self.scheduler, self.time_limit, _say)
+        if self.jobs > 1 or self.time_limit is not None:  # only another process can be stopped at any moment
+            return run_in_processes(points, tasks, min(self.jobs, count), self.time_limit)
         return _run_here(points, tasks)
 
 
@@ -57,10 +65,17 @@ def run_sweeps(
 ) -> "list[pd.DataFrame]":
     """Each sweep's rows. The sweeps share the workers and the bar. Without a folder, nothing is saved."""
     with ExitStack() as stack:
-        stores = [stack.enter_context(open_store(sweep, folder)) for sweep, folder in folders.items()]
+        stores = [
+            stack.enter_context(open_store(sweep, folder, workforce.time_limit))
+            for sweep, folder in folders.items()
+        ]
         total, done = sum(len(sweep.points) * sweep.runs for sweep in folders), sum(map(len, stores))
         if progress and done:
             _say(f"Resuming: {done} of {total} runs are saved already.")
+        elif progress and (rows := sum(store.saved_rows for store in stores)):
+            _say(f"Adding policies: {rows} rows are saved already.")
+        for caution in dict.fromkeys(store.caution for store in stores if store.caution):
+            warnings.warn(caution, WptmecWarning, stacklevel=1)
         if done < total:
             _run_missing(stores, workforce, total, done, progress)
         return [store.finish() for store in stores]
@@ -71,12 +86,12 @@ def _run_missing(
 ) -> None:
     homes = [(store, index) for store in stores for index in range(len(store.sweep.points))]
     points = [store.sweep.points[index] for store, index in homes]
-    # Run by run across the points, so that the pace so far foretells the time left.
+    # Run by run across the points, so that the pace so far predicts the time left.
     tasks = (
-        (place, run)
+        Task(place, run, entrants)
         for run in range(max(store.sweep.runs for store in stores))
         for place, (store, index) in enumerate(homes)
-        if run < store.sweep.runs and (index, run) not in store
+        if run < store.sweep.runs and (entrants := store.missing(index, run))
     )
     shown: set[str] = set()
     live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
@@ -90,9 +105,9 @@ def _run_missing(
         mininterval=0.25 if live else 10,  # a log file needs few lines
     )
     with bar, closing(workforce.run(points, tasks, total - done)) as outcomes:
-        for (place, run), rows, remarks in outcomes:
-            store, index = homes[place]
-            store.add((index, run), rows)
+        for task, rows, remarks in outcomes:
+            store, index = homes[task.point]
+            store.add(task._replace(point=index), rows)
             bar.update()
             for topic, remark in remarks.items():
                 if topic not in shown and (len(shown) < _MOST_REMARKS or topic.startswith(FAILED)):

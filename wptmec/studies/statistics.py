@@ -11,8 +11,11 @@ from scipy import special
 from simulator.arrays import Floats
 
 _TAIL = 0.025
-HEAVY_SHARE = 0.25
-HEAVY_FACTOR = 10.0
+# benchmarks/coverage.py measures what the next constants achieve.
+_SKEW_WEIGHT = 2.0
+_HEAVY_SHARE, _HEAVY_FACTOR = 0.25, 10.0
+_HEAVY_SHAPE, _SHAPE_FACTOR = 0.7, 4.0
+FEW_RUNS = 20  # below this, a sample says too little of its tail
 
 
 class Estimate(NamedTuple):
@@ -31,7 +34,8 @@ def ratio_of_means(above: Sequence[Floats], below: Sequence[Floats]) -> Estimate
     """The product of the means `above` over that of the means `below`. All are paired, run by run.
 
     The interval is Student's for the logarithm, with the jackknife's standard error. So it stays above zero,
-    leans the way that energies are skewed, and is narrow where the samples rise and fall together.
+    and is narrow where the samples rise and fall together. It is widened on the side to which the runs are
+    skewed, because a sample that lacks the rare large draws has both a small mean and a small error.
     """
     runs = len(above[0])
     if runs == 0 or not all(sample.any() for sample in below):
@@ -47,10 +51,18 @@ def ratio_of_means(above: Sequence[Floats], below: Sequence[Floats]) -> Estimate
         left_out = np.sum(
             [*map(_log_sums_without_each, above), *(-_log_sums_without_each(x) for x in below)], axis=0
         )
-        factor = float(np.exp(special.stdtrit(runs - 1, 1 - _TAIL) * left_out.std() * math.sqrt(runs - 1)))
-    if not math.isfinite(factor):  # one draw is everything
+        reach = special.stdtrit(runs - 1, 1 - _TAIL) * left_out.std() * math.sqrt(runs - 1)
+        lean = _SKEW_WEIGHT * _skewness(-left_out) / math.sqrt(runs)
+        lean = lean if below else max(lean, 0)  # no draw is below zero, so a mean has no long lower tail
+        down, up = np.exp([reach * (1 + max(-lean, 0)), reach * (1 + max(lean, 0))]).tolist()
+    if not math.isfinite(down * up):  # one draw is everything
         return Estimate(value, 0.0, math.inf)
-    return Estimate(value, value / factor, value * factor)
+    return Estimate(value, value / down, value * up)
+
+
+def _skewness(values: Floats) -> float:
+    spread = values.std()
+    return float((((values - values.mean()) / spread) ** 3).mean()) if spread > 0 else 0.0
 
 
 def _mean(values: Floats) -> float:
@@ -81,8 +93,21 @@ def largest_share(values: Floats) -> float:
 
 
 def heavy_tailed(values: Floats) -> bool:
-    """One draw makes much of the mean, and not merely because the draws are few."""
-    if len(values) < 2 or not largest_share(values) >= HEAVY_SHARE:
+    """Whether one draw makes much of the mean, or the largest draws fall off as slowly as a power."""
+    if len(values) < 2 or not values.any():
         return False
     ordered = np.sort(values)
-    return bool(ordered[-1] / HEAVY_FACTOR >= median(ordered[:-1]).value)
+    largest, typical = ordered[-1], median(ordered[:-1]).value
+    if largest_share(values) >= _HEAVY_SHARE and largest / _HEAVY_FACTOR >= typical:
+        return True
+    if len(values) < FEW_RUNS or largest / _SHAPE_FACTOR < typical:
+        return False
+    return _tail_shape(ordered) > _HEAVY_SHAPE
+
+
+def _tail_shape(ordered: Floats) -> float:
+    """Hill's estimate of 1/α, where P(X > x) falls as x^-α. A part that all draws share is taken off."""
+    runs = len(ordered)
+    top = ordered[-1 - min(runs // 4, int(3 * math.sqrt(runs))) :] - ordered[runs // 10]
+    top = np.log(top[top > 0])
+    return float((top[1:] - top[0]).mean()) if len(top) > 1 else 0.0

@@ -6,15 +6,18 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
+from policies.causal_bound import CausalBound
 from policies.registry import PolicySpec, find_policy, make_policy
+from scenarios.overrides import full_key
 from scenarios.recipe import Recipe
 from scenarios.scenario import Scenario
-from scenarios.settings import Settings, full_key
-from scenarios.trial import make_policies
+from scenarios.settings import Settings
 from simulator.errors import InputError, suggest
 from simulator.policy import Policy
-from wptmec.studies.grid import Grid, checked_grid, grid_points, place_text
-from wptmec.studies.recipes import grid_recipes
+from wptmec._trial import make_policies
+from wptmec.studies.grid import Grid, checked_grid, grid_points, located, place_text
+from wptmec.studies.rows import BOUND
+from wptmec.studies.sources import Builder, ScenarioFunction, grid_builders, grid_recipes
 
 DEFAULT_RUNS = 100
 DEFAULT_WINDOW = 10  # the paper's horizon
@@ -27,14 +30,16 @@ class Entrant:
 
     name: str
     original: Policy | type[Policy]
-    parameters: Mapping[str, Any]
+    clairvoyant: bool
+    table: str | None  # the NAME of the `policy.NAME` table that reaches it
+    parameters: Mapping[str, Any]  # that table, in the first run
 
-    def fresh(self, solver: str) -> Policy:
+    def fresh(self, scenario: Scenario) -> Policy:
         """No run sees what another left in the policy, so results do not depend on who ran what."""
         if isinstance(self.original, Policy):
             return copy.deepcopy(self.original)
-        parameters = {self.original.__name__: copy.deepcopy(self.parameters)}
-        return make_policy(self.original, parameters, solver)[1]
+        parameters = copy.deepcopy(scenario.policy_parameters.get(self.table or self.name, {}))
+        return make_policy(self.original, {self.original.__name__: parameters}, scenario.solver)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +47,16 @@ class Point:
     """One combination of the varied values. It refers to no file, so it can be sent to a worker."""
 
     values: dict[str, Any]
-    recipe: Recipe
+    source: Recipe | Builder
     entrants: list[Entrant]
     window: int | None  # slots to a run, on a recorded trace
 
     def scenario(self, run: int) -> Scenario:
-        if self.recipe.recorded is None or self.window is None:
-            return self.recipe.scenario(run)
-        return self.recipe.scenario(
-            run, self.recipe.recorded.window(run * self.window, (run + 1) * self.window)
+        if self.window is None:
+            return self.source.scenario(run)
+        assert isinstance(self.source, Recipe) and self.source.recorded is not None
+        return self.source.scenario(
+            run, self.source.recorded.window(run * self.window, (run + 1) * self.window)
         )
 
     def place(self, run: int) -> str:
@@ -66,38 +72,52 @@ class Sweep:
 
 
 def plan_sweep(
-    source: Settings | Scenario,
+    source: Settings | Scenario | ScenarioFunction,
     vary: Mapping[str, Iterable[Any]],
     policies: Sequence[PolicySpec],
     *,
     runs: int | None = None,
     window: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    trust: bool = False,
 ) -> Sweep:
     """Checks every point and builds every policy once, so that a fault shows before the first run."""
     runs, window = whole_number("runs", runs), whole_number("window", window)
     grid = checked_grid(vary)
-    recipes = grid_recipes(source, grid, overrides or {})
-    lengths = [recipe.recorded.slots for recipe in recipes if recipe.recorded is not None]
+    sources: Sequence[Recipe | Builder]
+    if isinstance(source, Settings | Scenario):
+        name, sources = source.name, grid_recipes(source, grid, overrides or {}, trust)
+    else:
+        name, sources = (
+            getattr(source, "__name__", "function"),
+            grid_builders(source, grid, overrides or {}, trust),
+        )
+    lengths = [_recorded_slots(each) for each in sources if _recorded_slots(each)]
     if window and not lengths:
         raise InputError("--window cuts a recorded trace, but this one is generated. Set slots instead.")
     if runs is None and lengths:
         window = window or min(DEFAULT_WINDOW, *lengths)
         runs = max(min(lengths) // window, 1)
     runs = runs or DEFAULT_RUNS
-    points = [
-        Point(values, recipe, _entrants(policies, recipe), _window(recipe, runs, window))
-        for values, recipe in zip(grid_points(grid), recipes, strict=True)
-    ]
+    points = []
+    for values, each in zip(grid_points(grid), sources, strict=True):
+        with located(values):
+            entrants = _entrants(policies, each.first if isinstance(each, Builder) else each.scenario(), runs)
+        points.append(Point(values, each, entrants, _window(_recorded_slots(each), runs, window)))
     _check_policy_keys(grid, points)
     if (rows := len(points) * runs * len(policies)) > MAX_ROWS:
         raise InputError(f"The sweep would have {rows:,} rows, past the limit of {MAX_ROWS:,}. Lower --runs.")
-    return Sweep(source.name, grid, points, runs)
+    return Sweep(name, grid, points, runs)
 
 
 def for_workers(points: Sequence[Point]) -> list[Point]:
     """Without the graph, which no run reads and whose library is slow to import."""
-    return [replace(point, recipe=replace(point.recipe, deployment=None)) for point in points]
+    return [
+        replace(point, source=replace(point.source, deployment=None))
+        if isinstance(point.source, Recipe)
+        else point
+        for point in points
+    ]
 
 
 def whole_number(name: str, value: Any) -> int | None:
@@ -106,10 +126,13 @@ def whole_number(name: str, value: Any) -> int | None:
     return None if value is None else int(value)
 
 
-def _window(recipe: Recipe, runs: int, window: int | None) -> int | None:
-    if recipe.recorded is None:
+def _recorded_slots(source: Recipe | Builder) -> int:
+    return source.recorded.slots if isinstance(source, Recipe) and source.recorded is not None else 0
+
+
+def _window(slots: int, runs: int, window: int | None) -> int | None:
+    if not slots:
         return None
-    slots = recipe.recorded.slots
     if window is None and runs > 1 and slots // runs < 2:
         raise InputError(
             f"The recorded trace has {slots} slots, too few to cut into {runs} runs of two slots or more. "
@@ -124,19 +147,30 @@ def _window(recipe: Recipe, runs: int, window: int | None) -> int | None:
     return window or slots // runs
 
 
-def _entrants(specs: Sequence[PolicySpec], recipe: Recipe) -> list[Entrant]:
-    names = make_policies(specs, recipe.scenario())
+def _entrants(specs: Sequence[PolicySpec], scenario: Scenario, runs: int) -> list[Entrant]:
     entrants = []
-    for name, spec in zip(names, specs, strict=True):
+    for (name, policy), spec in zip(make_policies(specs, scenario).items(), specs, strict=True):
         found = find_policy(spec) if isinstance(spec, str) else spec
-        parameters: Mapping[str, Any] = {}
+        tables, table = scenario.policy_parameters, None
         if isinstance(found, Policy):
             _check_copy(name, found)
         else:  # as make_policy looks them up
-            tables = (recipe.policy_parameters.get(key) for key in (spec, found.name, found.__name__))  # type: ignore[arg-type]
-            parameters = next(filter(None, tables), {})
-        entrants.append(Entrant(name, found, parameters))
+            keys = (key for key in (spec, found.name, found.__name__) if isinstance(key, str))
+            table = next((key for key in keys if tables.get(key)), None)
+        if isinstance(policy, CausalBound):
+            _check_bound(name, policy, scenario, runs)
+        entrants.append(Entrant(name, found, bool(policy.clairvoyant), table, tables[table] if table else {}))
     return entrants
+
+
+def _check_bound(name: str, policy: CausalBound, scenario: Scenario, runs: int) -> None:
+    if name != BOUND:  # summaries and plots know the bound's rows by their name
+        raise InputError(f"Give {BOUND} once, by that name. To compare efforts, vary policy.{BOUND}.effort.")
+    policy.check(scenario.system, scenario.statistics if scenario.drawn_by else None)
+    if runs == 1:
+        raise InputError(
+            f"{BOUND} bounds the mean cost over many draws, and a single run has no such bound. Raise --runs."
+        )
 
 
 def _check_copy(name: str, policy: Policy) -> None:
@@ -152,13 +186,12 @@ def _check_copy(name: str, policy: Policy) -> None:
 def _check_policy_keys(grid: Grid, points: list[Point]) -> None:
     """A parameter that reaches no policy would give a flat line without a word."""
     for key in grid:
-        table, _, rest = full_key(key).partition(".")
+        table, _, rest = (full_key(key) if "." in key else "").partition(".")
         if table != "policy":
             continue
         name = rest.partition(".")[0]
         for point in points:
-            given = point.recipe.policy_parameters[name]
-            if given and not any(entrant.parameters is given for entrant in point.entrants):
+            if not any(entrant.table == name for entrant in point.entrants):
                 built = [entrant.name for entrant in point.entrants if isinstance(entrant.original, type)]
                 raise InputError(
                     f"{key} has no effect, because the sweep builds no policy '{name}'. Add it with --policy "

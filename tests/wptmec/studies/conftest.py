@@ -34,6 +34,20 @@ class Fatal(Local):
         if setting.users == 3:
             os._exit(9)
 
+class Quiet(Local):
+    pass
+
+class Slow(Local):
+    def decide(self, obs):
+        while os.environ.get("HANG") and obs.queues[0] == wptmec.load().trace.arrivals[0, 0]:
+            pass
+        return super().decide(obs)
+
+class Greedy(Local):
+    def reset(self, setting):
+        if os.environ.get("NO_MEMORY"):
+            raise MemoryError
+
 class Threads(Local):
     def reset(self, setting):
         from threadpoolctl import threadpool_info

@@ -113,11 +113,11 @@ def test_a_journal_cut_or_zeroed_anywhere_resumes_to_the_same_bytes(home):
     ("change", "message"),
     [
         (["--seed", 1], "seed was 0, and is now 1"),
-        (["--runs", 11], "runs was 10, and is now 11"),
+        (["--runs", 9], "runs was 10, and is now 9"),
         (["--set", "bandwidth=1e6"], "system.bandwidth was 2000000.0, and is now 1000000.0"),
         (["--set", "policy.Local.extra=1"], "policy.Local.extra was not set"),
         (["--vary", "antennas=2"], "vary was"),
-        (["--policy", "myopic"], "policies was"),
+        (["--policies", "myopic"], "policies was"),
         ("own.py", "code or state of a policy"),
         ("own_helper.py", "code or state of a policy"),
     ],

@@ -32,7 +32,7 @@ def test_sweep_prints_a_table_or_json_and_a_bar(cli, tmp_path):
     assert last["mean"] == pytest.approx(rows["energy"][[5, 7]].mean())
 
 
-def test_the_exit_status_is_that_of_the_gravest_run(cli):
+def test_the_exit_status_is_that_of_the_worst_run(cli):
     command = ["sweep", "--runs", 1, "--policies", "optimal", "--vary"]
     infeasible = cli(*command, "max_transmit_power=1,1e9")
     assert (infeasible.code, "1 infeasible" in infeasible.out) == (3, True)
@@ -57,7 +57,7 @@ def test_paper_writes_both_figures_and_judges_every_claim(cli, tmp_path):
     assert line["mean"] == pytest.approx(sum(wptmec.simulate(s, "myopic").energy for s in scenarios) / 20)
     assert pd.read_csv(out / "claims.csv").query("number == 1")["verdict"].tolist() == ["holds"] * 3
 
-    assert "runs was 2, and is now 3" in cli("paper", "--runs", 3, "--out", "out").err
+    assert "runs was 2, and is now 1" in cli("paper", "--runs", 1, "--out", "out").err
     assert cli("report", "out").code == 0
     assert (out / "report.html").read_text(encoding="utf-8").count("<img") == 6
 
@@ -67,6 +67,7 @@ def test_the_docs_list_every_claim(root):
     assert [claim.text for claim in CLAIMS if claim.text not in text] == []
 
 
+@pytest.mark.filterwarnings("ignore:.*heavy-tailed")
 @pytest.mark.parametrize("page", ["sweeps.md", "pictures.md"])
 def test_the_docs_examples_run(page, root, cli):
     """But for those that need a cluster, or files of the reader's own."""

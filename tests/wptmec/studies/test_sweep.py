@@ -105,6 +105,7 @@ def test_a_recorded_trace_is_never_stretched(recorded, options, message):
         ({"runs": 10**9}, "past the limit"),
         ({"window": 5}, "is generated"),
         ({"jobs": 0}, "at least 1"),
+        ({"time_limit": 0}, "above 0"),
         ({"jobs": 2, "scheduler": "s.json"}, "not both"),
         ({"policies": ["optimla"]}, "Did you mean 'optimal'"),
         ({"policies": "optimal"}, "list of policies"),
@@ -185,7 +186,7 @@ def test_ratios_use_only_the_draws_on_which_both_are_clean():
         }
     )
     mine = wptmec.studies.summary(results).iloc[1]
-    assert (mine["mean"], mine["ratio"], mine["median_ratio"], mine["pairs"], mine["ok"]) == (40, 3, 3, 1, 2)
+    assert (mine["ratio"], mine["median_ratio"], mine["pairs"], mine["ok"]) == (3, 3, 1, 2)
     with pytest.raises(wptmec.InputError, match="appears twice"):
         wptmec.studies.summary(pd.concat([results, results]))
 
@@ -193,6 +194,70 @@ def test_ratios_use_only_the_draws_on_which_both_are_clean():
 def test_a_heavy_tail_is_warned_of():
     with pytest.warns(WptmecWarning, match="full-offload is heavy-tailed at arrivals_max=2e"):
         sweep("paper-shared-band", {"arrivals_max": [2e6]}, runs=8, policies=["full-offload"])
+
+
+@pytest.mark.filterwarnings("ignore:.*heavy-tailed")
+def test_rows_carry_the_wider_model_and_cost_leads_where_it_is_not_the_energy():
+    keys = SMALL | {"user_deadline": 2, "drop_penalty": 1e-3}
+    results = sweep(overrides=keys, policies=["optimal", "myopic"], runs=2)
+    alone = wptmec.simulate(wptmec.load("paper", overrides=keys | {"run": 1}), "optimal")
+    row = results.iloc[2]
+    for name in ("cost", "energy", "dropped_bits", "completed_bits", "mean_queue", "gap"):
+        assert row[name] == pytest.approx(getattr(alone, name)), name
+    assert row["cost"] == pytest.approx(row["energy"] + 1e-3 * row["dropped_bits"])
+    assert (row["solver_status"], row["dropped_bits"] > 0) == ("optimal", True)
+    myopic, costs = wptmec.studies.summary(results).iloc[1], results.groupby("policy")["cost"].mean()
+    assert (myopic["metric"], myopic["ratio"]) == ("cost", pytest.approx(costs["myopic"] / costs["optimal"]))
+
+
+def test_an_infinite_mean_or_variance_is_said_whatever_the_sample_shows():
+    with pytest.warns(WptmecWarning) as caught:
+        results = sweep(vary={"antennas": [1, 2, 3]}, policies=["optimal", "myopic"], overrides={"users": 1})
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "myopic is heavy-tailed at antennas=1: the mean of its energy is infinite" in said
+    assert "myopic is heavy-tailed at antennas=2: the variance of its energy is infinite" in said
+    summary = wptmec.studies.summary(results)
+    assert summary["tail"].tolist() == ["", "infinite-mean", "", "infinite-variance", "", ""]
+    assert np.isinf(summary["mean_high"]).tolist() == [False, True, *[False] * 4]
+    assert not wptmec.studies.summary(results, metric="mean_delay")["heavy_tailed"].any()
+
+
+def test_a_users_policy_named_optimal_is_not_the_reference():
+    class Mine(Moody):
+        name = "optimal"
+
+    with pytest.warns(WptmecWarning):
+        results = sweep(policies=[Mine], runs=1)
+    assert wptmec.studies.summary(results)["baseline"].tolist() == [""]
+    stored_by_the_first_release = results.assign(policy="optimal", status="ok")
+    assert wptmec.studies.summary(stored_by_the_first_release)["ratio"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"runs": 1}, "a single run has no such bound"),
+        ({"overrides": {"harvester": "logistic"}}, "convex"),
+        ({"policies": ["causal-bound"] * 2}, "once"),
+        ({"trace": "long.npz"}, "needs a generated trace"),
+    ],
+)
+def test_the_causal_bound_is_refused_with_the_reason(options, message, recorded, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(wptmec.InputError, match=message):
+        sweep(**{"policies": ["causal-bound"]} | options)
+
+
+def test_code_in_a_run_folder_needs_trust(cli, tmp_path):
+    folder = wptmec.simulate(wptmec.load("paper", overrides=SMALL), "optimal").save(tmp_path / "run")
+    (folder / "h.py").write_text("def h(received, efficiency):\n    return efficiency * received\n")
+    text = (folder / "scenario.toml").read_text().replace("[system]", '[system]\nharvester = "h.py:h"')
+    (folder / "scenario.toml").write_text(text)
+    with pytest.raises(wptmec.InputError, match="--trust"):
+        sweep(folder)
+    assert len(sweep(folder, trust=True, runs=1)) == 1
+    command = ["sweep", folder, "--runs", 1, "--policies", "optimal"]
+    assert (cli(*command).code, cli(*command, "--trust").code) == (2, 0)
 
 
 def test_memory_grows_by_the_rows_alone(home):

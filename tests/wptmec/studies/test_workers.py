@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import subprocess
 
@@ -5,7 +6,11 @@ import pytest
 
 import wptmec
 from policies.registry import PAPER_SCHEMES
+from scenarios.settings import Settings
+from simulator.errors import WptmecWarning
 from wptmec.studies.fingerprint import Fingerprint
+from wptmec.studies.parcel import Parcel
+from wptmec.studies.sweep import plan_sweep
 
 # No guard for __main__, and classes that exist nowhere else: a notebook in all but name.
 NOTEBOOK = """
@@ -37,7 +42,7 @@ def test_two_workers_give_the_same_bytes_with_one_blas_thread_each(home, capfd):
     parallel = results(home / "two", jobs=2, **options)
     assert "chatter" not in capfd.readouterr().out
     assert parallel == results(home / "one", **options)
-    assert parallel.count(b"threads 1\n") == 20
+    assert parallel.count(b"threads 1,") == 20
 
 
 def test_the_planners_schemes_give_the_same_bytes_too(tmp_path):
@@ -52,6 +57,41 @@ def test_a_notebooks_classes_run_on_workers_and_resume_in_a_new_process(home, la
     assert (text, text.count(",ok,")) == ((home / "jobs2/results.csv").read_text(), 8)
     assert launch("-c", NOTEBOOK, 1).communicate()[1].count("4 of 4 runs are saved") == 2
     assert "code or state of a policy" in launch("-c", NOTEBOOK, 2).communicate()[1]
+
+
+def test_neither_the_package_nor_a_worker_imports_pandas(launch):
+    program = "import sys, wptmec.studies.processes; print({'pandas', 'matplotlib'} & {*sys.modules})"
+    assert launch("-c", program).communicate()[0] == "set()\n"
+
+
+def test_a_worker_with_the_same_version_but_other_code_is_refused():
+    parcel = Parcel.of(plan_sweep(Settings.read("paper"), {}, ["optimal"]).points)
+    assert len(parcel.open()) == 1
+    with pytest.raises(wptmec.InputError, match=r"code other\. Install the same commit"):
+        dataclasses.replace(parcel, code=parcel.code | {"code": "other"}).open()
+
+
+def test_another_dask_on_the_cluster_is_named_and_a_time_limit_holds_there(home, monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
+    real = distributed.Client.get_versions
+
+    def get_versions(client):
+        versions = real(client)
+        next(iter(versions["workers"].values()))["packages"]["distributed"] = "2.7.1"
+        return versions
+
+    options = {"processes": False, "n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options, protocol="tcp") as cluster:
+        with monkeypatch.context() as patch:
+            patch.setattr(distributed.Client, "get_versions", get_versions)
+            with pytest.raises(wptmec.InputError, match=r"The worker at .* has distributed 2\.7"):
+                wptmec.sweep(runs=1, policies=["own.py:Local"], scheduler=cluster, progress=False)
+        monkeypatch.setenv("HANG", "yes")
+        with pytest.warns(WptmecWarning, match="1 timeout"):
+            rows = wptmec.sweep(
+                runs=1, policies=["own.py:Slow"], scheduler=cluster, time_limit=0.3, progress=False
+            )
+    assert rows["status"].tolist() == ["timeout"]
 
 
 def test_fingerprints_follow_code_and_state():

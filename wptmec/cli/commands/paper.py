@@ -18,7 +18,8 @@ def add_parsers(subparsers: Any) -> None:
         "paper",
         help="draw the paper's two figures and check its claims",
         description="Draw the paper's two figures and check its claims, under the three paper presets. "
-        "Runs are saved as they come, and the same command resumes.",
+        "Runs are saved as they end, and the same command resumes. "
+        "With the same --out, more --runs add only what is missing.",
         epilog=f"{MEANINGS} A claim that fails is a result, and does not change it.",
     )
     parser.add_argument(
@@ -32,37 +33,33 @@ def add_parsers(subparsers: Any) -> None:
 
 
 def _paper(arguments: argparse.Namespace) -> int:
-    from wptmec.studies.folder import claimed
+    from wptmec.studies.folder import claimed, read_manifest
     from wptmec.studies.manifest import digest
-    from wptmec.studies.paper import MANIFEST, PaperStudy, chart_name, sweep_folder
-    from wptmec.studies.runner import Workforce, run_sweeps
+    from wptmec.studies.paper import MANIFEST, PaperStudy, chart_name
+    from wptmec.studies.runner import Workforce
 
     workforce = Workforce(arguments.jobs, arguments.scheduler)
     study = PaperStudy(arguments.runs, arguments.seed, arguments.solver or SOLVERS[0])
-    sweeps, manifest = study.sweeps(), study.manifest()
-    folder = arguments.out or Path("logs", f"paper-{digest(manifest)[:10]}")
-    with resumable(folder), claimed(folder / MANIFEST, manifest):
-        homes = {sweep: sweep_folder(folder, chart) for chart, sweep in sweeps.items()}
-        results = run_sweeps(homes, workforce, progress=True)
+    sweeps = study.sweeps()
+    folder = arguments.out or Path("logs", f"paper-{digest(study.manifest())[:10]}")
+    with resumable(folder), claimed(folder / MANIFEST):
+        results = study.run(sweeps, folder, workforce)
+        manifest = read_manifest(folder / MANIFEST)
 
-        from wptmec.output.report import tables
-        from wptmec.output.report.paper_files import METHOD, PaperFindings
+        from wptmec.studies.display.findings import METHOD, PaperFindings, claims_text, paper_heading
+        from wptmec.studies.display.tables import code_notes, json_records
 
-        findings = PaperFindings.of(dict(zip(sweeps, results, strict=True)))
+        findings = PaperFindings.of(results)
         findings.write(folder)
     for caution in findings.cautions():
         warnings.warn(caution, WptmecWarning, stacklevel=1)
     if arguments.json:
-        figures = {
-            chart_name(chart): tables.json_records(lines) for chart, lines in findings.summaries.items()
-        }
-        print(
-            json.dumps(
-                manifest | {"claims": tables.json_records(findings.claims), "figures": figures}, indent=2
-            )
-        )
+        figures = {chart_name(chart): json_records(lines) for chart, lines in findings.summaries.items()}
+        print(json.dumps(manifest | {"claims": json_records(findings.claims), "figures": figures}, indent=2))
     else:
-        print(f"The paper's claims: {tables.paper_heading(manifest)}\n{METHOD}\n")
-        print(tables.claims_text(findings.claims), "", *findings.remarks, sep="\n", flush=True)
+        print(f"The paper's claims: {paper_heading(manifest)}\n{METHOD}\n")
+        print(
+            claims_text(findings.claims), "", *findings.remarks, *code_notes(manifest), sep="\n", flush=True
+        )
     say_saved(folder)
-    return exit_code(status for frame in results for status in frame["status"].unique())
+    return exit_code(status for frame in results.values() for status in frame["status"].unique())

@@ -3,14 +3,18 @@
 import argparse
 import contextlib
 import json
-import shlex
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from simulator.errors import InputError, MachineError, suggest
 from wptmec.cli import options
 from wptmec.cli.exits import MEANINGS, exit_code
+
+if TYPE_CHECKING:
+    from wptmec.studies.sweep import Sweep
 
 
 def add_parsers(subparsers: Any) -> None:
@@ -18,7 +22,9 @@ def add_parsers(subparsers: Any) -> None:
         "sweep",
         help="run policies many times over a grid of scenarios",
         description="Run policies many times over a grid of scenarios. "
-        "Runs are saved as they come, and the same command resumes.",
+        "Runs are saved as they end, and the same command resumes. With the same --out, a command with "
+        "more runs, points or policies adds only what is missing. "
+        "SCENARIO may also be a function that builds one, as my_file.py:name.",
         epilog=MEANINGS,
     )
     options.add_scenario_options(parser)
@@ -42,9 +48,19 @@ def add_parsers(subparsers: Any) -> None:
         help="the length of a run on a recorded trace (default: the trace divided by --runs, or else 10)",
     )
     options.add_policies_options(parser)
+    parser.add_argument(
+        "--baseline", metavar="POLICY", help="the policy that ratios are to (default: optimal)"
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="stop a policy that takes longer on one draw; repeat with a higher limit to run those again",
+    )
     options.add_solver_option(parser)
+    options.add_trust_option(parser)
     add_worker_options(parser)
-    options.add_output_options(parser, out="a new folder for the results, or one to resume")
+    options.add_output_options(parser, out="a new folder for the results, or one to resume or extend")
     parser.set_defaults(run=_sweep)
 
 
@@ -62,7 +78,7 @@ def resumable(folder: Path) -> Iterator[None]:
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield
-    except (KeyboardInterrupt, OSError):
+    except (KeyboardInterrupt, OSError, MemoryError, MachineError):
         with contextlib.suppress(OSError):
             if any(folder.rglob("unfinished.csv")):
                 print(f"The finished runs are saved in {folder}. The same command resumes.", file=sys.stderr)
@@ -70,45 +86,67 @@ def resumable(folder: Path) -> Iterator[None]:
 
 
 def say_saved(folder: Path) -> None:
-    print(f"Saved in {folder}. For pictures: wptmec report {shlex.quote(str(folder))}", file=sys.stderr)
+    from wptmec.output.text import shell_word
+
+    print(f"Saved in {folder}. For pictures: wptmec report {shell_word(folder)}", file=sys.stderr)
+
+
+def _plan(arguments: argparse.Namespace) -> "Sweep":
+    from policies.user_code import load_object
+    from scenarios.files.toml import parse_assignment
+    from wptmec.studies.grid import parse_grid
+    from wptmec.studies.sweep import plan_sweep
+
+    # The seed does not go through the settings, which would warn that a run folder's stored draw ignores it.
+    overrides: dict[str, Any] = {} if arguments.seed is None else {"seed": arguments.seed}
+    if re.search(r"\.py:\w+$", arguments.scenario or ""):
+        source = load_object(arguments.scenario)
+        if arguments.trace or not callable(source):
+            raise InputError(
+                f"{arguments.scenario} must be a function that returns a Scenario, without --trace."
+            )
+        overrides = dict(map(parse_assignment, arguments.set)) | overrides
+        overrides |= {"solver": arguments.solver} if arguments.solver else {}
+    else:
+        source = options.settings_from(argparse.Namespace(**vars(arguments) | {"seed": None}))
+    grid, policies = parse_grid(arguments.vary), options.policies_from(arguments)
+    return plan_sweep(
+        source,
+        grid,
+        policies,
+        runs=arguments.runs,
+        window=arguments.window,
+        overrides=overrides,
+        trust=arguments.trust,
+    )
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
     from wptmec.studies.api import run_and_summarise
-    from wptmec.studies.grid import parse_grid
+    from wptmec.studies.folder import read_manifest
     from wptmec.studies.manifest import FORMAT_VERSION, digest, sweep_manifest
     from wptmec.studies.runner import Workforce
-    from wptmec.studies.sweep import plan_sweep
+    from wptmec.studies.store import MANIFEST
 
-    workforce = Workforce(arguments.jobs, arguments.scheduler)
+    workforce = Workforce(arguments.jobs, arguments.scheduler, arguments.time_limit)
     with contextlib.redirect_stdout(sys.stderr):
-        planned = plan_sweep(
-            options.settings_from(argparse.Namespace(**vars(arguments) | {"seed": None})),
-            parse_grid(arguments.vary),
-            options.policies_from(arguments),
-            runs=arguments.runs,
-            window=arguments.window,
-            # Not through the settings, which would warn that a run folder's stored draw ignores it.
-            overrides={} if arguments.seed is None else {"seed": arguments.seed},
-        )
-    manifest = sweep_manifest(planned)
+        planned = _plan(arguments)
+    manifest, baseline = sweep_manifest(planned), arguments.baseline
+    if baseline is not None and baseline not in manifest["policies"]:
+        raise InputError(f"The sweep has no policy '{baseline}'. {suggest(baseline, manifest['policies'])}")
     # Named after the settings and not the time, so that the same command finds it again.
     folder = arguments.out or Path("logs", f"sweep-{digest(manifest)[:10]}")
     with resumable(folder):
-        results, summary = run_and_summarise(planned, folder, workforce, progress=True)
+        results, summary = run_and_summarise(planned, folder, workforce, progress=True, baseline=baseline)
 
-    from wptmec.output.report import tables
+    from wptmec.studies.display.tables import json_records, summary_text
 
     if arguments.json:
         head = {"format_version": FORMAT_VERSION} | {
             key: manifest[key] for key in ("scenario", "runs", "windows")
         }
-        print(
-            json.dumps(
-                head | {"varied": list(planned.grid), "summary": tables.json_records(summary)}, indent=2
-            )
-        )
+        print(json.dumps(head | {"varied": list(planned.grid), "summary": json_records(summary)}, indent=2))
     else:
-        print(tables.summary_text(manifest, results, summary), flush=True)
+        print(summary_text(read_manifest(folder / MANIFEST), results, summary), flush=True)
     say_saved(folder)
     return exit_code(results["status"].unique())
