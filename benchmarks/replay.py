@@ -30,6 +30,7 @@ def time_replays() -> list[float]:
         offload = 0.5 * trace.arrivals
         offload[-1] = 0
         beams = np.einsum("nkm,nkl->nml", trace.downlink, trace.downlink.conj()) * 1e15
+        beams = 0.5 * (beams + beams.conj().swapaxes(1, 2))  # exactly Hermitian, like the planner's
         plan = wptmec.Plan(trace.arrivals - offload, offload, np.roll(offload.sum(axis=1), 1), beams)
         replay, times = wptmec.Replay(plan), []
         for _ in range(max(2, 3000 // slots)):

@@ -22,7 +22,7 @@ class SolverError(WptmecError):
 
 
 class PolicyError(WptmecError):
-    """A policy raised an exception; the message holds the slot and the policy's own traceback."""
+    """A policy raised an exception. The message holds the slot and the policy's own traceback."""
 
 
 class MachineError(WptmecError):

@@ -53,9 +53,9 @@ class Ledger:
         columns: dict[str, Floats] = {}
         for names, rows in self._rows.items():
             shape = self._trace.arrivals.shape if names[0] in per_user else (self._trace.slots,)
-            table = np.ndarray((len(names), *shape[::-1]), buffer=rows, order="F")
+            table = np.ndarray((*shape, len(names)), buffer=rows)
             for index, name in enumerate(names):
-                columns[name] = table[index].T.copy()
+                columns[name] = table[..., index].copy()
         return columns
 
     def violations(self) -> list[Violation]:

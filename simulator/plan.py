@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from simulator.arrays import Complexes, Floats, numeric
 from simulator.errors import InputError
 from simulator.policy import Action, Observation, Policy
@@ -93,9 +95,9 @@ class Plan:
         """
         shapes = {"server": (slots,), "covariance": (slots, antennas, antennas)}
         for name, values in self.parts().items():
-            if values.shape != (shape := shapes.get(name, (slots, users))):
+            if np.shape(values) != (shape := shapes.get(name, (slots, users))):
                 raise InputError(
-                    f"The plan's {name} has shape {values.shape}, but a scenario of {slots} "
+                    f"The plan's {name} has shape {np.shape(values)}, but a scenario of {slots} "
                     f"slots, {users} users and {antennas} antennas needs {shape}. "
                     "Give the scenario that the plan was made for."
                 )
@@ -105,7 +107,7 @@ class Plan:
         return Plan(self.local, self.offload, self.server, self.covariance, self.airtime)
 
     def __repr__(self) -> str:
-        shapes = (f"{name}=<{'×'.join(map(str, values.shape))}>" for name, values in self.parts().items())
+        shapes = (f"{name}=<{'×'.join(map(str, np.shape(values)))}>" for name, values in self.parts().items())
         return f"Plan({', '.join(shapes)})"
 
 

@@ -61,6 +61,9 @@ def test_a_part_that_was_replaced_by_another_type_is_still_screened():
     world = tight()
     world.plan.local = world.plan.local * 1j
     assert run(world, Follower).audit.violations[0].detail == "local does not hold real numbers"
+    world = tight()
+    world.plan.airtime = [[1, 1, 1]] * 5
+    assert run(world, Follower).audit.clean
 
 
 def test_a_plan_is_followed_from_the_start_only():
