@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 
 from policies.planner.solution import Solution
-from policies.registry import BUILT_IN, PolicySpec, make_policy
+from policies.registry import BOUNDS, BUILT_IN, PolicySpec, make_policy
 from scenarios.scenario import Scenario
 from simulator.errors import InfeasibleError, InputError, PolicyError, SolverError, WptmecWarning
 from simulator.policy import Policy
@@ -12,7 +12,7 @@ from simulator.runner import run_policy
 from simulator.violations import TOLERANCE
 from wptmec.output.results import Failure, Result
 
-_REFERENCES = ("optimal", "causal-bound")  # other results are measured against these names
+_REFERENCES = {"optimal": BUILT_IN["optimal"], **BOUNDS}  # other results are measured against these
 
 
 def make_policies(specs: Sequence[PolicySpec], scenario: Scenario) -> dict[str, Policy]:
@@ -32,7 +32,7 @@ def make_policies(specs: Sequence[PolicySpec], scenario: Scenario) -> dict[str, 
 
 
 def _unreserved(name: str, policy: Policy) -> str:
-    if name not in _REFERENCES or type(policy) is BUILT_IN.get(name):
+    if name not in _REFERENCES or type(policy) is _REFERENCES[name]:
         return name
     warnings.warn(
         f"Your policy {type(policy).__name__} is named {name}, which is the name of a built-in reference. "

@@ -16,6 +16,7 @@ from pytest import approx
 import wptmec
 from simulator.errors import MachineError, WptmecWarning
 from tests.simulator.worlds import by_hand
+from wptmec._trial import make_policies
 from wptmec.output.text import ratio_texts, shell_word
 
 SMALL = ("--set", "users=2", "--set", "slots=4")
@@ -101,6 +102,10 @@ def test_a_users_policy_never_becomes_the_reference(small, name):
         alone, beside = (wptmec.compare(small, [mine, other]).to_frame() for other in ("myopic", "optimal"))
     assert alone["ratio_to_optimal"].isna().all() and list(beside["policy"]) == [f"user-{name}", "optimal"]
     assert beside["ratio_to_optimal"][1] == 1 < beside["ratio_to_optimal"][0]
+
+
+def test_the_built_in_references_keep_their_names(small):
+    assert list(make_policies(["optimal", "causal-bound"], small)) == ["optimal", "causal-bound"]
 
 
 def test_a_results_frame_has_a_row_for_each_slot_and_user(small, tmp_path):

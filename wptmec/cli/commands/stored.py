@@ -20,9 +20,25 @@ def add_parsers(subparsers: Any) -> None:
     parser.set_defaults(run=_report)
 
 
+def _page(folder: Path) -> str:
+    from scenarios.files.disk import decoding
+    from wptmec.output.report.run_page import run_page
+    from wptmec.output.stored_run import REMEDY
+    from wptmec.studies import paper, store
+    from wptmec.studies.display.findings import paper_page
+    from wptmec.studies.display.sweep_page import sweep_page
+
+    kinds = {store.MANIFEST: sweep_page, paper.MANIFEST: paper_page, "summary.json": run_page}
+    for name, page in kinds.items():
+        if (folder / name).is_file():
+            with decoding(folder / name, REMEDY):
+                return page(folder)
+    state = f"has none of {', '.join(kinds)}" if folder.is_dir() else "is not a folder"
+    raise InputError(f"{folder} {state}. Give the folder that run, compare, audit, sweep or paper wrote.")
+
+
 def _report(arguments: argparse.Namespace) -> int:
     from scenarios.files.disk import first_bytes, replacing
-    from wptmec.output.report.pages import render
     from wptmec.output.report.templates import SIGNATURE
 
     path = arguments.out or arguments.folder
@@ -30,7 +46,7 @@ def _report(arguments: argparse.Namespace) -> int:
         path /= "report.html"
     if path.exists() and SIGNATURE.encode() not in first_bytes(path, 512):
         raise InputError(f"{path} exists and is not a wptmec report. Name another file with --out.")
-    page = render(arguments.folder)
+    page = _page(arguments.folder)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as stream:
         stream.write(page.encode(errors="backslashreplace"))

@@ -1,1 +1,1 @@
-"""Stored results, made fit to read: tables, the paper's files, and HTML pages."""
+"""Self-contained HTML pages of stored results."""

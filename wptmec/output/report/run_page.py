@@ -1,33 +1,18 @@
-"""One self-contained HTML page for a run, a comparison, a sweep or the paper's study."""
+"""The page of a run or a comparison."""
 
 from pathlib import Path
 from typing import Any
 
-from scenarios.files.disk import decoding
-from simulator.errors import InputError
 from wptmec.output.pictures.panels import panels_that_matter
-from wptmec.output.report.paper_page import paper_page
-from wptmec.output.report.sweep_page import sweep_page
 from wptmec.output.report.templates import fill, image
 from wptmec.output.results import Result
-from wptmec.output.stored_run import REMEDY, open_run
+from wptmec.output.stored_run import open_run
 from wptmec.output.table import TEXT_KEYS, make_table, size_and_seed
-from wptmec.studies import paper, store
 
 _PANELS_A_FIGURE = 5
 
 
-def render(folder: Path) -> str:
-    kinds = {store.MANIFEST: sweep_page, paper.MANIFEST: paper_page, "summary.json": _run_page}
-    for name, page in kinds.items():
-        if (folder / name).is_file():
-            with decoding(folder / name, REMEDY):
-                return page(folder)
-    state = f"has none of {', '.join(kinds)}" if folder.is_dir() else "is not a folder"
-    raise InputError(f"{folder} {state}. Give the folder that run, compare, audit, sweep or paper wrote.")
-
-
-def _run_page(folder: Path) -> str:
+def run_page(folder: Path) -> str:
     comparison = open_run(folder)
     scenario, entries = comparison.scenario, comparison.to_dict()["results"]
     for entry, result in zip(entries, comparison, strict=True):

@@ -1,1 +1,0 @@
-from wptmec.studies.display.findings import paper_page as paper_page
