@@ -8,6 +8,7 @@ In SI units Clarabel finds no answer. Three choices bring it to a gap near 1e-8 
 - The paper's cumulative constraints are written as one balance a slot: the same problem, but sparse.
 """
 
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -31,6 +32,7 @@ except ImportError:
     ) from None
 
 MAX_NONZEROS = 2e7  # in Clarabel's own matrix, which takes some 200 bytes for each
+_LIGHT_LOAD = 0.03  # below this ρR, four terms of the series give e^{ρR} − 1 to 7e-9
 _CAREFUL = {"max_step_fraction": 0.8, "tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 
 
@@ -90,30 +92,45 @@ class Model:
 
     def _add_radios(self) -> Any:
         """Returns the joules s·w·(e^{ρR/s} − 1) + s·circuit_energy, with R ≤ s·max_offload."""
-        p, joules = self.problem, self.units.user_joules
+        p = self.problem
         # Where the first bit sent costs more than any local bit could, the radio stays off.
         costliest_local = np.where(p.max_local < np.inf, np.inf, 3 * p.local_cost * self.arrived**2)
         live = (p.max_offload > 0) & (self.arrived > 0) & (p.noise_energy * p.exponent < costliest_local)
         self.offload = self._variables(np.where(live, np.inf, 0), np.minimum(self.units.bits, 1 / p.exponent))
         chosen = live & (p.tdma | (p.circuit_energy > 0))
         self.share = self._variables(np.where(chosen, np.inf if p.tdma else 1, 0), 1.0)
-        self.whole_slot = (live & ~chosen).astype(float)
+        self.whole_slot = live & ~chosen
         self.sent = self._per_slot(self.offload.amount)
-        if not live.any():
-            return np.zeros(live.size)
         self._pay(self.sent, p.sending_cost)
 
-        share = (self.share.amount + self.whole_slot.ravel())[live.ravel()]
-        nats = _times(p.exponent * live, self.offload.amount)[live.ravel()]
-        most_nats = (p.exponent * p.max_offload)[live]
-        if (limited := most_nats < np.inf).any():
-            self.constraints.append(nats[limited] <= _times(most_nats[limited], share[limited]))
-        # A small w goes inside the exponential, so that the cone's variable is the energy itself.
-        noise = np.where(live, p.noise_energy, 0.0)
-        growth = _Variables(live, np.maximum(noise, joules))
-        inside = np.log(noise[live] / growth.unit[live])
-        self.constraints.append(cp.ExpCone(nats + _times(inside, share), share, growth.variable))
-        return growth.amount + _times(p.circuit_energy - noise, self.share.amount + self.whole_slot.ravel())
+        share = self.share.amount + self.whole_slot.ravel().astype(float)
+        nats = _times(p.exponent * live, self.offload.amount)
+        if (limited := live & (p.max_offload < np.inf)).any():
+            most_nats, places = (p.exponent * p.max_offload)[limited], limited.ravel()
+            self.constraints.append(nats[places] <= _times(most_nats, share[places]))
+        light = self.whole_slot & (p.exponent * self.arrived < _LIGHT_LOAD)
+        sending = self._add_exponentials(live & ~light, nats, share) + self._add_series(light)
+        return sending + _times(p.circuit_energy * chosen, self.share.amount)
+
+    def _add_exponentials(self, where: np.ndarray, nats: Any, share: Any) -> Any:
+        """Returns s·w·(e^{nats/s} − 1). A small w goes inside, so that the cone's variable is the energy."""
+        noise, places = np.where(where, self.problem.noise_energy, 0.0), where.ravel()
+        growth = _Variables(where, np.maximum(noise, self.units.user_joules))
+        if where.any():
+            inside = nats[places] + _times(np.log(noise[where] / growth.unit[where]), share[places])
+            self.constraints.append(cp.ExpCone(inside, share[places], growth.variable))
+        return growth.amount - _times(noise, share)
+
+    def _add_series(self, where: np.ndarray) -> Any:
+        """Returns w·(e^{ρR} − 1) as a series, where the difference would lose most of its digits."""
+        if not where.any():
+            return 0.0
+        p, bits = self.problem, self.offload.variable[where[self.offload.live]]
+        terms = []
+        for power in range(1, 5):
+            weight = p.noise_energy * (p.exponent * self.offload.unit) ** power / math.factorial(power)
+            terms.append(_spread(where, weight) @ cp.power(bits, power))
+        return sum(terms)
 
     def _add_queues(self) -> None:
         """What arrives or waited is computed, sent, dropped, or waits again within `max_backlog`."""
@@ -303,13 +320,15 @@ class _Variables:
     def __init__(self, live: np.ndarray, unit: Any) -> None:
         self.live, self.unit = live, np.broadcast_to(unit, live.shape)
         self.variable: Any = cp.Variable(int(live.sum()), nonneg=True) if live.any() else None
-        self.amount: Any = self._spread(self.unit) @ self.variable if live.any() else np.zeros(live.size)
+        self.amount: Any = (
+            _spread(self.live, self.unit) @ self.variable if live.any() else np.zeros(live.size)
+        )
 
     def cubes(self, weight: Any, factor: float = 1.0) -> Any:
         """Returns weight · (factor · variable)³."""
         if self.variable is None:
             return np.zeros(self.live.size)
-        return self._spread(weight) @ cp.power(factor * self.variable, 3)
+        return _spread(self.live, weight) @ cp.power(factor * self.variable, 3)
 
     def value(self) -> Floats:
         amounts = np.zeros(self.live.shape)
@@ -317,10 +336,11 @@ class _Variables:
             amounts[self.live] = self.variable.value * self.unit[self.live]
         return amounts
 
-    def _spread(self, weight: Any) -> Any:
-        """The matrix that takes the variable, weighted, to all places."""
-        places, weights = np.flatnonzero(self.live), np.broadcast_to(weight, self.live.shape)[self.live]
-        return _matrix(weights, places, np.arange(len(places)), (self.live.size, len(places)))
+
+def _spread(live: np.ndarray, weight: Any) -> Any:
+    """The matrix that takes one value for each live place, weighted, to all places."""
+    places, weights = np.flatnonzero(live), np.broadcast_to(weight, live.shape)[live]
+    return _matrix(weights, places, np.arange(len(places)), (live.size, len(places)))
 
 
 def _times(factors: Floats, amounts: Any) -> Any:

@@ -37,7 +37,9 @@ def overloaded(problem: Problem) -> bool:
 
 def overload_reason(problem: Problem, labels: Labels) -> str | None:
     """Which limits cannot carry which bits, if a count of bits shows it. This takes longer than a solve."""
-    if not problem.is_chain:
+    p = problem
+    quick_is_exact = not p.tdma and p.max_backlog[:-1].min(initial=p.server_deadline) == math.inf
+    if not p.is_chain or (quick_is_exact and not overloaded(p)):
         return None
     if reason := cut_reason(problem, labels):
         return reason
@@ -193,12 +195,12 @@ class _Queues:
 
     def _periods(self) -> Iterator[tuple[int, Floats, Floats]]:
         """For periods of 1, 2, 4, ... slots and each first slot: the bits to be sent, and the best rate."""
+        room = self.max_backlog.copy()  # what may wait and can still be done in time
+        for slot in range(len(room) - 1, 0, -1):
+            later = room[slot] + self.max_offload[slot] - self.left_by_cpu[slot]
+            np.minimum(room[slot - 1], later, out=room[slot - 1])
         length, left, fastest = 1, self.left_by_cpu, self.max_offload
         while len(left):
-            yield (
-                length,
-                np.maximum(self.backlog[: len(left)] + left - self.max_backlog[length - 1 :], 0),
-                fastest,
-            )
+            yield length, np.maximum(self.backlog[: len(left)] + left - room[length - 1 :], 0.0), fastest
             left, fastest = left[:-length] + left[length:], np.maximum(fastest[:-length], fastest[length:])
             length *= 2

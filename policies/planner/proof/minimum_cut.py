@@ -41,7 +41,8 @@ def cut_reason(problem: Problem, labels: Labels) -> str | None:
             network.add_edge(tail, head, capacity=round(Fraction(bits) / quantum))
 
     # On the reversed network, the sink's side is the smallest set of queues that explains the shortfall.
-    carried, (_, full) = nx.minimum_cut(network.reverse(copy=False), _DONE, _ARRIVE)
+    method = nx.flow.shortest_augmenting_path
+    carried, (_, full) = nx.minimum_cut(network.reverse(copy=False), _DONE, _ARRIVE, flow_func=method)
     missing = float((network.out_degree(_ARRIVE, weight="capacity") - carried) * quantum)
     if missing <= _ROUNDING * total:
         return None
