@@ -1,15 +1,18 @@
 import re
 
+import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.optimize import linprog
 
 import wptmec
 from benchmarks.instances import random_instance, with_random_limits
-from policies.registry import BUILT_IN
-from tests.policies.support import coefficients, proven, small, with_system, with_trace, zeroed
+from policies.planner.cvxpy_model import Model
+from policies.planner.cvxpy_units import estimated_units
+from policies.planner.problem import make_problem
+from policies.registry import PAPER_SCHEMES
+from simulator.physics import Physics
+from tests.policies.planner.bit_program import undone_bits
+from tests.policies.support import proven, small, with_system, with_trace, zeroed
 
 KEYS = [
     "battery_capacity",
@@ -106,8 +109,35 @@ def test_batteries_that_cover_everything_need_no_transmitter():
     assert result.energy == 0
 
 
+def problem_of(scenario):
+    trace = scenario.trace
+    return make_problem(Physics(scenario.system, trace.users), trace.arrivals, trace.downlink, trace.uplink)
+
+
+class LeastPower(Model):
+    def _add_power_limit(self, charging_share):
+        self.factor = cp.Variable()
+        self.constraints.append(
+            self.transmitted / (self.problem.max_power * self.problem.slot_duration) <= self.factor
+        )
+
+
+def confirm_infeasible(scenario, message):
+    """By code that had no part in the verdict: a linear program for bits, and Clarabel for energy."""
+    problem = problem_of(scenario)
+    if missing := re.search(r"(\S+) bits cannot be done", message):
+        assert float(missing[1]) == pytest.approx(undone_bits(problem), rel=1e-5)
+    else:
+        least = float(re.search(r"least transmit power that would do is (\S+) W", message)[1])
+        units = estimated_units(problem._replace(max_power=least))
+        model = LeastPower(problem._replace(max_power=least), units)
+        model.program = cp.Problem(cp.Minimize(model.factor), model.constraints)
+        assert any(model.solve({"max_step_fraction": step}) == "" for step in (0.8, 0.99, 0.5))
+        assert model.factor.value == pytest.approx(1, rel=2e-3) and least > problem.max_power
+
+
 @pytest.mark.parametrize("first", range(0, 100, 25))
-def test_the_wide_random_set_with_limits_is_proved_or_infeasible(first):
+def test_the_wide_random_set_with_limits_is_proved_or_confirmed_infeasible(first):
     solved = 0
     for seed in range(first, first + 25):
         system, trace = random_instance(seed)
@@ -115,15 +145,37 @@ def test_the_wide_random_set_with_limits_is_proved_or_infeasible(first):
         try:
             solved += proven(scenario).status == "ok"
         except wptmec.InfeasibleError as error:
-            assert re.search("bits cannot be done|least transmit power|has work in", str(error))
-    assert solved >= 10
+            confirm_infeasible(scenario, str(error))
+    assert solved > 25 / 2
+
+
+USE_OF = {
+    "battery_capacity": lambda run: run.batteries.max(),
+    "max_transmit_power": lambda run: run.peak_power,
+    "user_max_frequency": lambda run: run.cpu_frequency.max(),
+    "server_max_frequency": lambda run: run.server_frequency.max(),
+    "user_max_power": lambda run: run.offload_energy.max() / 0.1,
+}
+# Schemes that may not move the work to where the limit leaves room.
+WITHOUT_A_PLAN = {
+    "max_transmit_power": {"local-only", "myopic"},
+    "user_max_frequency": {"local-only"},
+    "user_max_power": {"full-offload"},
+}
 
 
 @pytest.mark.parametrize("key", KEYS)
-def test_every_policy_respects_a_limit_or_is_infeasible(key):
-    results = wptmec.compare(bound_by(key, 0)[0], list(BUILT_IN))
-    assert {result.status for result in results} <= {"ok", "infeasible"}
-    assert min(result.energy for result in results if result.status == "ok") >= results["optimal"].lower_bound
+def test_every_policy_respects_a_limit_unless_its_own_rule_forbids_that(key):
+    scenario, limit, _ = bound_by(key, 0)
+    results = wptmec.compare(scenario, [*PAPER_SCHEMES, "sliding-window"])
+    for result in results:
+        if result.policy in WITHOUT_A_PLAN.get(key, ()):
+            assert result.status == "infeasible"
+            assert USE_OF[key](wptmec.simulate(with_system(scenario, **{key: None}), result.policy)) > limit
+        else:
+            result.audit.assert_clean()
+            assert result.energy >= results["optimal"].lower_bound
+            assert key == "initial_charge" or USE_OF[key](result) <= limit * (1 + 1e-9)
 
 
 def test_the_minimum_cut_names_the_user_the_slots_the_limits_and_the_bits():
@@ -144,33 +196,19 @@ def test_the_minimum_cut_names_the_user_the_slots_the_limits_and_the_bits():
     assert "user 0" not in str(raised.value)
 
 
-@given(st.integers(0, 10**6), st.floats(2e9, 1e10), st.floats(1e9, 2e10), st.floats(1e-5, 1e-3))
-def test_the_missing_bits_are_those_of_a_linear_program(seed, cpu, server, radio):
-    scenario = small(
-        seed, "paper-quiet-end", user_max_frequency=cpu / 3, server_max_frequency=server, user_max_power=radio
-    )
-    arrivals = scenario.trace.arrivals
-    _, _, w, rho = coefficients(scenario)
-    # Local, offloaded and server bits: as many as possible finished, none before it has arrived.
-    so_far, earlier = np.tril(np.ones((5, 5))), np.tril(np.ones((5, 5)), -1)
-    queues = np.kron(so_far, np.eye(3))
-    rows = np.block(
-        [[queues, queues, np.zeros((15, 5))], [np.zeros((5, 15)), -np.kron(earlier, np.ones(3)), so_far]]
-    )
-    tops = np.r_[np.full(15, cpu / 3e4), (np.log1p(radio * 0.1 / w) / rho).ravel(), np.full(5, server / 1e4)]
-    gain = np.r_[np.ones(15), np.zeros(15), np.ones(5)]
-    best = linprog(
-        -gain, rows, np.r_[arrivals.cumsum(axis=0).ravel(), np.zeros(5)], bounds=[(0, t) for t in tops]
-    )
-    missing = arrivals.sum() + best.fun
-    if missing < 1e-3:
-        proven(scenario)
-    else:
-        with pytest.raises(wptmec.InfeasibleError) as raised:
-            wptmec.solve(scenario)
-        assert float(re.search(r"(\S+) bits cannot", str(raised.value))[1]) == pytest.approx(
-            missing, rel=1e-5
-        )
+def test_a_plan_exists_exactly_where_a_linear_program_can_place_all_bits():
+    feasible = 0
+    for seed in range(40):
+        cpu, server, radio = np.random.default_rng(seed).uniform([2e9, 1e9, 1e-5], [4e9, 1.5e10, 5e-4])
+        limits = {"user_max_frequency": cpu, "server_max_frequency": server, "user_max_power": radio}
+        scenario = small(seed, "paper-quiet-end", **limits)
+        if undone_bits(problem_of(scenario)) < 1e-3:
+            feasible += proven(scenario).status == "ok"
+        else:
+            with pytest.raises(wptmec.InfeasibleError, match="bits cannot be done") as raised:
+                wptmec.solve(scenario)
+            confirm_infeasible(scenario, str(raised.value))
+    assert 10 <= feasible <= 30
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -190,7 +228,7 @@ def test_a_need_far_beyond_the_power_limit_is_infeasible_and_not_a_failure(bandw
         wptmec.simulate(scenario, "full-offload")
 
 
-def test_a_battery_too_small_for_the_dark_slots_is_named():
+def test_a_battery_too_small_for_the_slots_without_downlink_is_named():
     scenario = zeroed(small(battery_capacity=1e-3), "downlink", np.s_[3:, 1])
     with pytest.raises(wptmec.InfeasibleError, match=r"any transmit power.*user 1.*battery_capacity"):
         wptmec.solve(scenario)

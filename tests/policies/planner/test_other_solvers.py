@@ -3,6 +3,7 @@ import pytest
 
 import wptmec
 from policies.planner import cvxpy_model
+from simulator.harvesters import TableHarvester
 from tests.policies.support import small, with_system, zeroed
 
 PRESETS = ["paper", "paper-quiet-end", "paper-shared-band"]
@@ -44,6 +45,26 @@ def test_the_ellipsoid_method_refuses_what_it_cannot_do():
         wptmec.solve(small(users=20, slots=10), solver="ellipsoid")
     with pytest.raises(wptmec.InputError, match="no hardware limits"):
         wptmec.solve(small(battery_capacity=1.0), solver="ellipsoid")
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"user_deadline": 2},
+        {"server_deadline": 2},
+        {"drop_penalty": 1.0},
+        {"battery_leak_rate": 0.1},
+        {"radio_circuit_power": 1e-3},
+        {"multiple_access": "tdma", "half_duplex": True, "max_transmit_power": 1e12},
+        {"harvester": TableHarvester([0, 1e6], [0, 3e5])},
+        {"user_max_frequency": 1e12, "server_max_frequency": 1e12, "user_max_power": 1e3},
+    ],
+    ids=", ".join,
+)
+def test_the_ellipsoid_method_names_each_key_that_it_refuses(keys):
+    with pytest.raises(wptmec.InputError, match="only the paper's model") as raised:
+        wptmec.solve(with_system(small(), **keys), solver="ellipsoid")
+    assert all(key in str(raised.value) for key in keys)
 
 
 @pytest.mark.parametrize("solver", ["cvxpy", "ellipsoid"])
