@@ -1,11 +1,11 @@
 """Plays back a finished plan."""
 
 from simulator.errors import InputError
-from simulator.plan import Plan
-from simulator.policy import Action, Observation, Policy, Setting
+from simulator.plan import Plan, PlanFollower
+from simulator.policy import Setting
 
 
-class Replay(Policy):
+class Replay(PlanFollower):
     """Replays a plan made elsewhere, with its airtime if it has any.
 
     The plan may have been made from the whole trace, so every output labels the policy as non-causal.
@@ -18,7 +18,6 @@ class Replay(Policy):
     """
 
     name = "replay"
-    clairvoyant = True
 
     def __init__(self, plan: Plan) -> None:
         if not isinstance(plan, Plan):
@@ -30,10 +29,6 @@ class Replay(Policy):
     def reset(self, setting: Setting) -> None:
         """Check that the plan has the size of the run that `setting` describes."""
         self.plan.check_shape(setting.slots, setting.users, setting.antennas)
-
-    def decide(self, obs: Observation) -> Action:
-        """Return the plan's action for the slot of `obs`."""
-        return self.plan.action(obs.slot)
 
 
 action_at = Plan.action
