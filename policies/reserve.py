@@ -14,7 +14,7 @@ from simulator.trace import Trace
 
 _BEAMS = 8  # added in one slot, at most
 _CHANNELS = 16  # samples from which the return of a later slot is estimated
-_DISCOUNT = 0.25  # waiting returns less than one best beam, as it takes several beams to serve everyone
+_SERVED = 0.6  # of the users that one beam could serve, those whose need it meets
 _MAX_BITS = 1e40  # so that the cost of a wild forecast still fits a float
 _STEPS = 2.0 ** np.arange(-6, 0.5, 1.0)  # a beam's sizes to try, as shares of the largest need
 
@@ -63,10 +63,12 @@ class LastSlot:
         """The value that a transmitted joule is expected to deliver, if it waits for a good slot."""
         if not self._chances:
             return 1.0
-        returns, expected = _top_eigenvalues(self._channels * np.sqrt(value)[:, None]), 1.0
+        prices = 1 / np.maximum(_top_eigenvalues(self._channels * np.sqrt(value)[:, None]), 1.0)
+        # The best beam of a slot serves only some of the users. The others wait again.
+        served, price = _SERVED * len(value) ** (-1 / self._norm), 1.0
         for _ in range(self._chances):
-            expected = np.maximum(returns, expected).sum() / len(returns)
-        return expected**_DISCOUNT
+            price -= served * np.maximum(price - prices, 0.0).sum() / len(prices)
+        return 1 / price
 
     def top_up(self, downlink: Complexes, stored: Floats, joules: float) -> Complexes:
         """The beams [M,M], in joules, that are worth sending now. At most `joules` in all."""
