@@ -18,8 +18,10 @@ from simulator.trace import Trace
 
 _SAMPLES = 128  # of one slot
 _MEMORY = 256  # slots that `FromPast` looks back over
+_RESAMPLED = ("arrivals", "downlink", "uplink")
 _NAMED = ("auto", "statistics", "past", "truth")
 _SPREAD = 0.3  # standard deviations that are added to the mean arrivals
+_OPTIMISM = 1.15  # of gains over their geometric mean, as a plan that is made again can choose its slots
 
 
 class Forecaster(ABC):
@@ -76,8 +78,8 @@ class FromStatistics(Forecaster):
     """Forecasts from the generator's distribution.
 
     Arrivals are a little above their mean, since a heavy slot adds more cost than a light one saves.
-    Channels have sampled directions and the geometric mean gain, and start from the present ones if fading
-    is correlated. Ambient power is at its mean.
+    Channels have sampled directions and a gain a little above the geometric mean, and start from the present
+    ones if fading is correlated. Ambient power is at its mean.
     """
 
     def reset(self, setting: Setting) -> None:
@@ -123,7 +125,7 @@ class FromStatistics(Forecaster):
 class FromPast(Forecaster):
     """Forecasts from the last 256 slots seen, so it needs no statistics.
 
-    Arrivals are a little above their mean so far, and channels have their geometric mean gain so far.
+    Arrivals and channels are as in `FromStatistics`, with the slots seen as the samples and no correlation.
     Ambient power is expected to stay as it is now.
     """
 
@@ -152,9 +154,6 @@ class FromPast(Forecaster):
         if len(self._seen) < min(obs.slots / math.e, 32):
             return Trace(0 * last.arrivals, last.downlink, last.uplink)
         return last
-
-
-_RESAMPLED = ("arrivals", "downlink", "uplink")
 
 
 class NoisyTruth(Forecaster):
@@ -196,15 +195,15 @@ class NoisyTruth(Forecaster):
 
 
 class _TypicalChannels:
-    """Sampled directions at the samples' geometric mean gain.
+    """Sampled directions, at gains near the samples' geometric mean.
 
     A plan takes its forecast for certain, so it would wait for any sampled gain that happens to be good.
     """
 
     def __init__(self, samples: Trace) -> None:
         self._directions = samples.downlink
-        self._downlink_gain = _geometric_mean(power_gains(samples.downlink))
-        self._uplink_gain = _geometric_mean(samples.uplink)
+        self._downlink_gain = _OPTIMISM * _geometric_mean(power_gains(samples.downlink))
+        self._uplink_gain = _OPTIMISM * _geometric_mean(samples.uplink)
 
     def after(
         self, obs: Observation, slots: int, correlation: float, rng: np.random.Generator
