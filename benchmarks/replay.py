@@ -1,6 +1,6 @@
 """Times the replay of a finished plan through the simulator, its audit included.
 
-python benchmarks/replay.py [OTHER_CLONE]
+python -m benchmarks.replay [OTHER_CLONE]
 
 With the folder of another clone, such as an earlier release, both are timed in turns.
 """
@@ -17,7 +17,7 @@ ROUNDS = 3
 
 def time_replays() -> list[float]:
     """The least CPU seconds of one replay at each size, for the wptmec in the working directory."""
-    sys.path.insert(0, str(Path.cwd()))
+    sys.path[0] = str(Path.cwd())
     import numpy as np
 
     import wptmec
