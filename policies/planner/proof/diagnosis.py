@@ -107,7 +107,7 @@ def _least_power(problem: Problem, peak: float, trials: _Trials) -> float | None
 def _beyond_any_power(problem: Problem, labels: Labels, trials: _Trials) -> str:
     p = _any_power(problem)
     saturates = bool(p.piece_slope.size) and (p.piece_width[p.piece_slope > 0] < math.inf).all()
-    unreached = ~p.downlink.any(axis=2).all(axis=0)
+    unreached = np.abs(p.downlink).sum(axis=2).min(axis=0) == 0
     suspects = np.flatnonzero((unreached | saturates) & ((p.penalty == math.inf) | p.demand.any(axis=0)))
     starved = [user for user in suspects.tolist() if trials.infeasible(_alone(p, user))]
     who = listed([labels.user(user) for user in starved])

@@ -88,7 +88,7 @@ def check_float_range(problem: Problem, labels: Labels) -> None:
         if not users:
             return
         decades = 0
-        for step in 2 ** np.arange(40, -1, -1):
+        for step in (2**digit for digit in range(40, -1, -1)):
             decades += step * short(decades + step)[users[0]]
     amount = f"about 1e{decades} J or more" if decades < 2**40 else "over 1e308 J"
     error = InfeasibleError if someone_starves(p) else SolverError

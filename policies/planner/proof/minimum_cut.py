@@ -8,7 +8,7 @@ Under time sharing, an uplink slot is taken to carry what its fastest user could
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def cut_reason(problem: Problem, labels: Labels) -> str | None:
 
 
 def _user_links(p: Problem) -> Iterator[tuple[Node, Node, float]]:
-    for slot, user in np.ndindex(p.arrivals.shape):
+    for slot, user in product(range(len(p.parent)), range(len(p.charge))):
         yield _ARRIVE, (user, slot), p.arrivals[slot, user]
         yield (user, slot), _DONE, p.max_local[slot, user]
         yield (user, slot), (_UPLINK, slot), p.max_offload[slot, user]
