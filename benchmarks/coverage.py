@@ -27,11 +27,11 @@ def main() -> None:
     parser.add_argument("--out", help="a folder that keeps the pool for the next time")
     arguments = parser.parse_args()
     rng = np.random.default_rng(0)
-    print(f"{'':34}" + "".join(f"{f'{size} runs':>25}" for size in SIZES))
-    print(f"{'':34}" + f"{'warned':>9}{'covered':>8}{'misled':>8}" * len(SIZES))
+    print(f"{'':36}" + "".join(f"{f'{size} runs':>25}" for size in SIZES))
+    print(f"{'':36}" + f"{'warned':>9}{'covered':>8}{'misled':>8}" * len(SIZES))
     for name, draw, truth, implied in [*pools(rng, arguments.pool, arguments.out), *distributions(rng)]:
         print(
-            f"{name:34}" + "".join(measure(draw, truth, implied, size, arguments.samples) for size in SIZES)
+            f"{name:36}" + "".join(measure(draw, truth, implied, size, arguments.samples) for size in SIZES)
         )
     print("covered: of the samples without a warning. misled: of all samples, those with neither.")
 
@@ -51,7 +51,10 @@ def pools(rng: np.random.Generator, runs: int, out: str | None) -> list[tuple[st
         assert (pool["status"] == "ok").all()
         costs = pool["cost"].to_numpy()
         draw = lambda size, costs=costs: rng.choice(costs, size)  # noqa: E731
-        cases.append((f"{policy}, M = {antennas}", draw, costs.mean(), (pool["tail"] != "").any()))
+        name, implied = f"{policy}, M = {antennas}", (pool["tail"] != "").any()
+        cases.append((name, draw, costs.mean(), implied))
+        if implied:  # as for a trace of the user's own, whose distribution is not known
+            cases.append((f"{name}, by the sample alone", draw, costs.mean(), False))
     return cases
 
 

@@ -15,7 +15,7 @@ _TAIL = 0.025
 _SKEW_WEIGHT = 2.0
 _HEAVY_SHARE, _HEAVY_FACTOR = 0.25, 10.0
 _HEAVY_SHAPE, _SHAPE_FACTOR = 0.7, 4.0
-FEW_RUNS = 20  # below this, a sample says too little of its tail
+FEW_RUNS = 50  # below this, a sample says too little of its tail
 
 
 class Estimate(NamedTuple):

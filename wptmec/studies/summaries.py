@@ -75,7 +75,9 @@ def leading_metric(results: pd.DataFrame) -> str:
 
 
 def leading_statistic(summary: pd.DataFrame) -> str:
-    return "median" if summary["heavy_tailed"][summary["policy"] != BOUND].any() else "mean"
+    """The median under a heavy tail. But the bound has no median, so there a mere suspicion is not enough."""
+    heavy = summary["tail"] != "" if (summary["policy"] == BOUND).any() else summary["heavy_tailed"]
+    return "median" if heavy.any() else "mean"
 
 
 def is_uneven(summary: pd.DataFrame) -> bool:

@@ -38,6 +38,21 @@ def test_pairing_removes_what_two_policies_share():
     assert statistics.ratio_of_means([1.001 * base], [base]) == pytest.approx([1.001] * 3, rel=1e-12)
 
 
+def test_a_slowly_falling_tail_is_noticed_though_no_draw_dominates():
+    quantiles = (np.arange(500) + 0.5) / 500
+    pareto = stats.pareto(1.5).ppf(quantiles)
+    assert statistics.largest_share(pareto) < 0.1
+    assert statistics.heavy_tailed(pareto)
+    assert not statistics.heavy_tailed(stats.expon.ppf(quantiles))
+
+
+def test_without_a_warning_the_interval_of_a_skewed_mean_covers_nine_times_in_ten():
+    samples = 1 / np.random.default_rng(4).gamma(3, 1, (1000, 50))  # 1/|h|^2 on three antennas
+    unwarned = [sample for sample in samples if not statistics.heavy_tailed(sample)]
+    assert len(unwarned) > 600
+    assert covered(map(statistics.mean, unwarned), 0.5) > 0.9
+
+
 def test_too_few_runs_give_no_interval():
     assert all(map(math.isnan, statistics.mean(np.array([]))))
     assert statistics.mean(np.array([3.0])) == pytest.approx((3, math.nan, math.nan), nan_ok=True)

@@ -337,9 +337,8 @@ def _notes(chart: Chart, lines: pd.DataFrame, width: int) -> list[str]:
     if not chart.footnotes:
         return []
     bars = "bars are 95% intervals" if lines["_y_low"].notna().any() else "too few for intervals"
-    notes = [f"{lines['runs'].max()} runs at each point; {bars}."] + [FUTURE_NOTE] * bool(
-        lines["clairvoyant"].any()
-    )
+    future = FUTURE_NOTE * bool(lines["clairvoyant"].any())
+    notes = [f"{lines['runs'].max()} runs at each point; {bars}. {future}"]
     flags = "".join(_flags(line, chart.statistic) for line in lines[lines["_y"].notna()].to_dict("records"))
     notes += ["* heavy-tailed: the mean and its interval are unreliable"] * ("*" in flags)
     notes += ["! draws that were not finished are left out for every policy"] * ("!" in flags)

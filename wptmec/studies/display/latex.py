@@ -1,13 +1,15 @@
 """A sweep's summary as a booktabs table. It needs no other package."""
 
+import math
 import re
+import textwrap
 import unicodedata
 
 import pandas as pd
 
 from wptmec.output.text import printable
-from wptmec.studies.display.quantities import Labels, key_quantity, policy_label
-from wptmec.studies.display.tables import Cell, cells, heading
+from wptmec.studies.display.quantities import Labels, key_quantity, metric_quantity
+from wptmec.studies.display.tables import Cell, cells
 from wptmec.studies.grid import short_text
 from wptmec.studies.rows import BOUND
 from wptmec.studies.summaries import by_point
@@ -35,43 +37,63 @@ def latex_table(
     summary: pd.DataFrame, statistic: str, labels: Labels, *, intervals: bool, footnotes: bool
 ) -> str:
     """Each point heads its own rows, so that the width does not grow with the number of keys."""
-
-    def words(text: str) -> str:
-        return text if text in labels.values() else escaped(text)
-
     ratio = "ratio" if statistic == "mean" else "median_ratio"
     names = [statistic, ratio] if summary["baseline"].iloc[0] else [statistic]
-    summary = summary.reset_index(drop=True)
-    summary = summary[summary["policy"] != BOUND].reset_index(drop=True) if statistic == "median" else summary
+    summary = summary[(summary["policy"] != BOUND) | (statistic == "mean")].reset_index(drop=True)
+    power = _shared_power(summary[statistic])
+    amounts = [statistic + end for end in ("", "_low", "_high")]
+    summary[amounts] /= 10.0**power
     columns = [cells(summary, name) for name in names]
-    headings = [heading(summary, name, labels) for name in names]
-    width = 1 + len(names) * (1 + intervals)
     head = ["Policy"]
-    for text in headings:
-        text = text if text in labels.values() else _two_lines(text[0].upper() + text[1:])
-        head += [text, r"95\% interval"] if intervals else [text]
+    for name in names:
+        title = _stacked(_heading(summary, name, labels, power if name == statistic else 0), "r")
+        head += [title, _stacked([r"95\%", "interval"], "l")] if intervals else [title]
+
+    def spanning(text: str) -> str:
+        return rf"\multicolumn{{{len(head)}}}{{@{{}}l@{{}}}}{{{text}}} \\"
+
     body = []
     for place, lines in by_point(summary):
         body.append(r"\midrule")
         if place:
-            parts = [_value(key, value, labels) for key, value in place.items()]
-            body.append(rf"\multicolumn{{{width}}}{{@{{}}l}}{{{', '.join(parts)}}} \\")
+            body.append(spanning(", ".join(_value(key, value, labels) for key, value in place.items())))
         for index, line in zip(lines.index, lines.to_dict("records"), strict=True):
-            name = (
-                labels.get(BOUND, "causal bound")
-                if line["policy"] == BOUND
-                else policy_label(line["policy"], labels)
-            )
-            row = [words(name) + r"$^\dagger$" * (footnotes and line["clairvoyant"])]
-            for column in columns:
-                row += _cell(column[index])[: 1 + intervals]
+            name = labels.get(line["policy"]) or escaped(line["policy"].replace(BOUND, "causal bound"))
+            row = [name + r"$^\dagger$" * (footnotes and line["clairvoyant"])]
+            row += [text for column in columns for text in _cell(column[index])[: 1 + intervals]]
             body.append(" & ".join(row) + r" \\")
-    notes = [
-        rf"\multicolumn{{{width}}}{{@{{}}l}}{{\scriptsize {note}}} \\" for note in _notes(summary, statistic)
-    ]
-    shape = "l" + (r"r@{\enspace}l" if intervals else "r") * len(names)
+    notes = [spanning(rf"\scriptsize {note}") for note in _notes(summary, statistic)]
+    shape = "l" + (r"@{\quad}r@{\enspace}l" if intervals else "r") * len(names)
     start = [rf"\begin{{tabular}}{{@{{}}{shape}@{{}}}}", r"\toprule", " & ".join(head) + r" \\"]
     return "\n".join([*start, *body, r"\bottomrule", *notes * footnotes, r"\end{tabular}", ""])
+
+
+def _shared_power(values: pd.Series) -> int:
+    """A power of ten for the heading, if that spares the cells their exponents."""
+    positive = values[values > 0]
+    if positive.empty or positive.between(0.01, 500).all() or positive.max() > 5e3 * positive.min():
+        return 0
+    return max(math.floor(math.log10(positive.min())), math.ceil(math.log10(positive.max() / 500)))
+
+
+def _heading(summary: pd.DataFrame, statistic: str, labels: Labels, power: int) -> list[str]:
+    metric, baseline = summary["metric"].iloc[0], summary["baseline"].iloc[0]
+    if "ratio" in statistic:
+        lead = ["Ratio to"] if statistic == "ratio" else ["Median", "ratio to"]
+        return [*lead, labels.get(baseline) or escaped(baseline)]
+    words, unit, _ = metric_quantity(metric, statistic, baseline, {})
+    lines = (
+        [labels[metric]]
+        if metric in labels
+        else textwrap.wrap(escaped(words.capitalize()), 10, break_long_words=False)
+    )
+    unit = " ".join(filter(None, [f"$10^{{{power}}}$" * bool(power), unit * (metric not in labels)]))
+    return [*lines, f"({unit})"] if unit else lines
+
+
+def _stacked(lines: list[str], side: str) -> str:
+    rows = r" \\ ".join(lines)
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{rows}\end{{tabular}}"
 
 
 def escaped(text: str) -> str:
@@ -88,13 +110,6 @@ def _escaped_character(char: str) -> str:
     base, *accents = unicodedata.normalize("NFD", char)
     is_latin = ord(char) < 0x180 and base.isascii() and len(accents) == 1 and accents[0] in _ACCENTS
     return char if is_latin else f"(U+{ord(char):04X})"
-
-
-def _two_lines(text: str) -> str:
-    words = text.split(" ")
-    cut = min(range(1, len(words)), key=lambda n: max(len(" ".join(words[:n])), len(" ".join(words[n:]))))
-    lines = r" \\ ".join(escaped(" ".join(part)) for part in (words[:cut], words[cut:]))
-    return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"
 
 
 def _value(key: str, value: object, labels: Labels) -> str:
@@ -115,13 +130,11 @@ def _number(text: str) -> str:
 
 def _notes(summary: pd.DataFrame, statistic: str) -> list[str]:
     notes = {
-        f"{summary['runs'].max()} runs at each point, on the same draws for every policy.": True,
-        "Draws that were not finished are left out for every policy.": (
-            summary["draws"] < summary["runs"]
-        ).any(),
+        f"{summary['runs'].max()} runs at each point, on the same draws.": True,
+        "Unfinished draws are left out for every policy.": (summary["draws"] < summary["runs"]).any(),
         "-- The policy did not finish all of the draws.": not summary["comparable"].all(),
         "Causal bound: no causal policy has a lower mean.": BOUND in set(summary["policy"]),
-        r"$^\dagger$Non-causal: it knows the whole trace in advance.": summary["clairvoyant"].any(),
+        r"$^\dagger$Non-causal.": summary["clairvoyant"].any(),
         "$^*$Heavy-tailed: the mean is unreliable.": statistic == "mean" and summary["heavy_tailed"].any(),
     }
     return [note for note, applies in notes.items() if applies]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wptmec.output.pictures.looks import FUTURE_MARK, FUTURE_NOTE
 from wptmec.output.text import aligned, count, printable
-from wptmec.studies.display.quantities import Labels, metric_quantity
+from wptmec.studies.display.quantities import metric_quantity
 from wptmec.studies.grid import short_text
 from wptmec.studies.manifest import our_code
 from wptmec.studies.rows import BOUND, INFINITE_MEAN, STATUSES, varied_keys
@@ -78,17 +78,17 @@ def summary_tables(results: pd.DataFrame, summary: pd.DataFrame) -> list[Table]:
 
 
 def _table(title: str, summary: pd.DataFrame, statistics: Sequence[str]) -> Table:
-    columns = {heading(summary, name, {}): cells(summary, name) for name in statistics if len(summary)}
+    columns = {_heading(summary, name): cells(summary, name) for name in statistics if len(summary)}
     return Table(title, summary.to_dict("records"), columns)
 
 
-def heading(summary: pd.DataFrame, statistic: str, labels: Labels) -> str:
+def _heading(summary: pd.DataFrame, statistic: str) -> str:
     baseline = summary["baseline"].iloc[0]
     if statistic == "over_bound":
         return "mean above the bound"
     if "ratio" in statistic:
-        return f"{statistic.replace('_', ' ')} to {labels.get(baseline, baseline)}"
-    return metric_quantity(summary["metric"].iloc[0], statistic, baseline, labels).heading
+        return f"{statistic.replace('_', ' ')} to {baseline}"
+    return metric_quantity(summary["metric"].iloc[0], statistic, baseline, {}).heading
 
 
 def cells(summary: pd.DataFrame, statistic: str) -> list[Cell]:
