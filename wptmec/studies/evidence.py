@@ -33,7 +33,7 @@ def conjunction(findings: Sequence[Finding]) -> Finding:
     everyone = "both" if len(findings) == 2 else f"all {len(findings)}"
     share = everyone if len(alike) == len(findings) else f"{len(alike)} of {len(findings)}"
     lead = f"{share} comparisons {_PLURALS[verdict]}"
-    return Finding(verdict, f"{lead}; {'closest' if verdict == HOLDS else 'worst'}: {worst.evidence}")
+    return Finding(verdict, f"{lead}. {'Closest' if verdict == HOLDS else 'Worst'}: {worst.evidence}")
 
 
 class Curves:
@@ -120,7 +120,7 @@ def _text(estimate: Estimate) -> str:
     distance = abs(estimate.value - 1)
     digits = min(max(3, 2 - math.floor(math.log10(distance))), 8) if distance else 3
     value, low, high = (_short(number, digits) for number in estimate)
-    return value if math.isnan(estimate.low) else f"{value} [{low}, {high}]"
+    return value if math.isnan(estimate.low) else f"{value} ({low} to {high})"
 
 
 def _short(number: float, digits: int) -> str:

@@ -92,8 +92,9 @@ def _stored_part(stored: Manifest, sweep: Sweep) -> Sweep:
 
 @cache
 def our_code() -> dict[str, str]:
-    """The version, and a digest of the source: two commits can have the same version."""
+    """The version, and a digest of the source that decides results: two commits can have the same version."""
     paths = [path for package in _DECIDING_CODE for path in (ROOT / package).rglob("*.py")]
+    paths = [path for path in paths if path.parent.name != "display"]
     texts = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in paths}
     return {"wptmec": __version__, "code": digest(texts)}
 

@@ -11,7 +11,7 @@ from scipy import special
 from simulator.arrays import Floats
 
 _TAIL = 0.025
-# benchmarks/coverage.py measures what the next constants achieve.
+# benchmarks/intervals.py measures what the next constants achieve.
 _SKEW_WEIGHT = 2.0
 _HEAVY_SHARE, _HEAVY_FACTOR = 0.25, 10.0
 _HEAVY_SHAPE, _SHAPE_FACTOR = 0.7, 4.0

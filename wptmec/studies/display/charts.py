@@ -26,6 +26,7 @@ from wptmec.output.pictures.canvas import (
 )
 from wptmec.output.pictures.looks import FUTURE_MARK, FUTURE_NOTE
 from wptmec.output.pictures.scales import drawable, scale_estimates
+from wptmec.output.text import count
 from wptmec.studies.display.quantities import Labels, Quantity, key_quantity, metric_quantity, policy_label
 from wptmec.studies.display.styles import CurveStyles
 from wptmec.studies.grid import short_text
@@ -146,7 +147,7 @@ def _in_new_figure(chart: Chart, lines: pd.DataFrame, panels: Panels, styles: Cu
     for axes in grid[len(panels) :]:
         axes.remove()
     legend(
-        figure, handles, names, loc="outside upper center", ncols=columns, handlelength=2.4, borderaxespad=0.4
+        figure, handles, names, loc="outside upper center", ncols=columns, handlelength=2.4, borderaxespad=0.6
     )
     footnote(figure, notes)
     return figure
@@ -338,7 +339,7 @@ def _notes(chart: Chart, lines: pd.DataFrame, width: int) -> list[str]:
         return []
     bars = "bars are 95% intervals" if lines["_y_low"].notna().any() else "too few for intervals"
     future = FUTURE_NOTE * bool(lines["clairvoyant"].any())
-    notes = [f"{lines['runs'].max()} runs at each point; {bars}. {future}"]
+    notes = [f"{count(lines['runs'].max(), 'run')} at each point; {bars}. {future}"]
     flags = "".join(_flags(line, chart.statistic) for line in lines[lines["_y"].notna()].to_dict("records"))
     notes += ["* heavy-tailed: the mean and its interval are unreliable"] * ("*" in flags)
     notes += ["! draws that were not finished are left out for every policy"] * ("!" in flags)

@@ -19,7 +19,7 @@ from wptmec.studies.rows import table_text
 from wptmec.studies.summaries import cautions, summarise
 
 METHOD = (
-    "Ratios are of mean energies over the same draws, with 95% intervals in brackets. "
+    "Ratios are of mean energies over the same draws, with 95% intervals in parentheses. "
     f"Near-optimal is read as at most {NEAR:g} times optimal."
 )
 _METRIC = "energy_per_slot"

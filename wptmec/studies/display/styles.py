@@ -49,7 +49,7 @@ class CurveStyles:
         # A curve that others lie on is drawn larger, so that it shows around them.
         for policy, depth in _depths(panels, lines, policies).items():
             style = self._styles[policy]
-            style["markersize"] = 4.0 + 2.8 * depth
+            style["markersize"] = 3.6 + 2.5 * depth
             style["linewidth"] = 0.9 + 0.5 * depth
 
     def curves(self, lines: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Style]]:

@@ -1,6 +1,6 @@
 """How often the 95% interval of a mean covers the truth, and how often a heavy tail is warned of.
 
-python -m benchmarks.coverage [--pool 2000] [--samples 2000] [--out FOLDER]
+python -m benchmarks.intervals [--pool 2000] [--samples 2000] [--out FOLDER]
 
 Samples are drawn with replacement from a pool of solved runs, whose mean is then the truth, and from
 distributions whose mean is known. A pool lacks the rarest draws, so the distributions are the harder test.
