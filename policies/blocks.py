@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from policies.planner import SOLVERS
-from policies.planner.diagnosis import Labels
+from policies.planner.labels import Labels
 from policies.planner.problem import Problem, make_problem
 from policies.planner.solution import Solution
 from policies.planner.solve import solve_problem

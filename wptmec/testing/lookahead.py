@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.scenario import Scenario
-from scenarios.trial import play
 from simulator.errors import InfeasibleError, SolverError
 from simulator.plan import PLAN_PARTS
 from simulator.policy import Action, Observation, Policy, Setting
 from simulator.trace import Trace
+from wptmec._trial import play
 
 _CUTS = 8  # slots after which the trace is changed, at most
 _ROUNDING = 1e-9
+_PARTS = (*PLAN_PARTS, "airtime")
 Actions = list[dict[str, np.ndarray]]
 
 
@@ -39,20 +40,21 @@ def find_lookahead(make: Callable[[], Policy], scenario: Scenario) -> str | None
 
 
 def _other_futures(trace: Trace, cut: int, rng: np.random.Generator) -> Iterator[Trace]:
-    """One with less work and worse channels, and one with more and better. Zeros change too."""
+    """One with less work, gain and ambient power, and one with more. Zeros change too."""
     later = np.s_[cut + 1 :]
     for factor in (0.1, 3.0):
         arrivals, downlink, uplink = trace.arrivals.copy(), trace.downlink.copy(), trace.uplink.copy()
-        for values in (arrivals, uplink):
+        ambient = None if trace.ambient is None else trace.ambient.copy()
+        for values in (arrivals, uplink) if ambient is None else (arrivals, uplink, ambient):
             values[later] = factor * rng.uniform(0.5, 1.5, values[later].shape) * values.mean(axis=0)
         size = np.sqrt(factor / 2 * (np.abs(downlink) ** 2).mean(axis=(0, 2)))[:, None]
         downlink[later] = size * rng.standard_normal((*downlink[later].shape, 2)).view(complex)[..., 0]
-        yield Trace(arrivals, downlink, uplink, trace.user_names)
+        yield Trace(arrivals, downlink, uplink, trace.user_names, ambient=ambient)
 
 
 def _difference(expected: Actions, found: Actions) -> str | None:
     for slot, (one, other) in enumerate(zip(expected, found, strict=False)):
-        for part in PLAN_PARTS:
+        for part in _PARTS:
             a, b = one[part], other[part]
             rounding = _ROUNDING * np.abs(a[np.isfinite(a)]).max(initial=0)
             if a.shape != b.shape or not np.allclose(a, b, rtol=0, atol=rounding, equal_nan=True):
@@ -97,7 +99,7 @@ class _Recorder(Policy):
 
     def decide(self, obs: Observation) -> Action:
         action = self._policy.decide(obs)
-        self.actions.append({part: _copied(action, part) for part in PLAN_PARTS})
+        self.actions.append({part: _copied(action, part) for part in _PARTS})
         if obs.slot == self._last:
             raise _Enough
         return action
