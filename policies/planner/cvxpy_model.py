@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from policies.planner.admissible import admissible
 from policies.planner.cvxpy_units import Units, estimated_units, units_for
 from policies.planner.problem import Problem, path_sums
+from policies.planner.proof.prices import admissible
 from policies.planner.solution import Candidate, Prices
 from simulator.arrays import Floats
 from simulator.errors import InputError, SolverError
@@ -36,7 +36,7 @@ _LIGHT_LOAD = 0.03  # below this ρR, four terms of the series give e^{ρR} − 
 _CAREFUL = {"max_step_fraction": 0.8, "tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 
 
-def candidates(problem: Problem, _guess: object = None) -> Iterator[Candidate]:
+def candidates(problem: Problem, *_hints: object) -> Iterator[Candidate]:
     """With Clarabel's own settings, then with careful ones, and then in the units of the last answer."""
     slots, users, antennas = problem.downlink.shape
     pieces = problem.piece_width.shape[2]

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from policies.planner.admissible import admissible
 from policies.planner.compiled import entry, kernel
+from policies.planner.guess import Guess
 from policies.planner.problem import Problem
-from policies.planner.repair import mend_bits
+from policies.planner.proof.prices import admissible
+from policies.planner.proof.repair import repair
 from policies.planner.solution import Candidate, Prices
 from policies.planner.solve import solve_problem
 from policies.planner.waterfilling import selfish_schedule
@@ -23,7 +24,7 @@ MAX_PRICES = 220  # the work grows with the fourth power of N(2K + 1)
 _ACCURACY = 1e-13  # of the dual value; the bits, read from the prices, get half as many digits
 
 
-def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterator[Candidate]:
+def candidates(problem: Problem, guess: Guess, _gap: float) -> Iterator[Candidate]:
     _refuse_other_models(problem)
     slots, users = problem.arrivals.shape
     count = slots * (2 * users + 1)
@@ -71,9 +72,9 @@ def _refuse_other_models(p: Problem) -> None:
         )
 
 
-def _price_ceilings(p: Problem, guess: tuple[Floats, Floats, Floats]) -> Floats:
+def _price_ceilings(p: Problem, guess: Guess) -> Floats:
     """A box [N,2K+1] that holds the optimal a, b and c."""
-    local, offload, server = guess
+    local, offload, server = guess.local, guess.offload, guess.server
     gain = p.efficiency * (np.abs(p.downlink) ** 2).sum(axis=2)
     with np.errstate(all="ignore"):
         energy = np.minimum.accumulate(1 / gain)  # from Z ⪰ 0; infinite before the first downlink
@@ -101,8 +102,9 @@ def _plans(p: Problem, local: Floats, offload: Floats) -> Iterator[Plan]:
     # are mended where the price is level, and not in the last slot, where it is higher.
     due, done = (np.cumsum(bits[::-1], axis=0) for bits in (p.arrivals, local + offload))
     scale = priced * np.divide(due, done, out=np.ones(due.shape), where=done > 0).max(axis=0)
-    local, offload = local * scale, offload * scale
-    mend_bits(p.changed(arrivals=p.arrivals * priced), local, offload, np.zeros(len(local)))
+    bits = Plan(local * scale, offload * scale, np.zeros(len(local)), np.zeros((len(local), 1, 1)))
+    repair(p.changed(arrivals=p.arrivals * priced), bits, beams=False)
+    local, offload = bits.local, bits.offload
     rest = p.changed(arrivals=p.arrivals * ~priced, demand=p.spent(local, offload))._replace(
         server_backlog=0.0
     )

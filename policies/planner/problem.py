@@ -22,6 +22,7 @@ class Problem(NamedTuple):
 
     parent: np.ndarray  # [N] an earlier row; −1 for row 0
     probability: Floats  # [N] of reaching the slot; the children's add up to their parent's
+    last: np.ndarray  # [N] whether the slot has no children
     slot_duration: float
 
     # Tasks. Bits above max_backlog at the end of a slot are dropped, which needs a finite penalty.
@@ -91,10 +92,29 @@ class Problem(NamedTuple):
             radio = np.where(offload > 0, sending, 0.0) + share * self.circuit_energy
             return self.demand + computing_energy(local, self.local_cost) + radio
 
+    def in_share(self, share: float) -> "Problem":
+        """The problem in which each user has this share of every slot to itself. Airtime is then a part of that."""
+        return self.changed(
+            noise_energy=share * self.noise_energy,
+            exponent=self.exponent / share,
+            max_offload=share * self.max_offload,
+            circuit_energy=share * self.circuit_energy,
+        )._replace(tdma=False, half_duplex=False)
+
     @property
     def is_chain(self) -> bool:
         """Whether every slot but the last has one child, as on a trace."""
-        return bool(self.parent is _chain(len(self.parent))[0] or (np.diff(self.parent) == 1).all())
+        return bool(self.last.argmax() == len(self.last) - 1)
+
+    @property
+    def has_airtime(self) -> bool:
+        """Whether a sender may be better off with less than the whole slot."""
+        return self.tdma or any(self.circuit_energy.tolist())
+
+    @property
+    def drops(self) -> bool:
+        """Whether some user may drop bits."""
+        return min(self.penalty.tolist()) < math.inf
 
 
 def make_problem(
@@ -117,17 +137,20 @@ def make_problem(
     are equally likely. A harvester that is not a concave table is left linear: that is the search's work.
     """
     slots, users = arrivals.shape
-    parent, probability = _chain(slots) if parent is None else _tree(parent)
-    last = np.bincount(parent[1:], minlength=slots) == 0
+    parent, probability, last = _chain(slots) if parent is None else _tree(parent)
     noise_energy = physics.noise_energy(uplink)
     max_offload = physics.max_offload(noise_energy)
     max_offload[last] = 0  # bits sent in a last slot would reach the server too late
     max_backlog = _max_backlog(arrivals, physics.user_deadline, parent, due_by)
     max_backlog[last] = 0
+    server_deadline = float(physics.server_deadline)
+    if server_due_by is None and server_deadline >= slots:  # the horizon ends first
+        server_deadline = math.inf
     nothing, no_pieces = frozen(np.zeros((slots, users))), frozen(np.zeros((slots, users, 0)))
     problem = Problem(
         parent=parent,
         probability=probability,
+        last=last,
         slot_duration=physics.slot_duration,
         arrivals=frozen(arrivals),
         max_backlog=frozen(max_backlog),
@@ -143,8 +166,8 @@ def make_problem(
         tdma=physics.tdma,
         half_duplex=physics.half_duplex,
         server_backlog=float(server_backlog),
-        server_due=_server_due(server_due_by, physics.server_deadline),
-        server_deadline=float(physics.server_deadline),
+        server_due=_server_due(server_due_by, server_deadline),
+        server_deadline=server_deadline,
         server_cost=physics.server_cost,
         max_server=physics.max_server,
         downlink=frozen(downlink, complex),
@@ -188,14 +211,16 @@ def ancestors(parent: np.ndarray, generations: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def _chain(slots: int) -> tuple[np.ndarray, Floats]:
-    return frozen(np.arange(-1, slots - 1), np.int64), frozen(np.ones(slots))
+def _chain(slots: int) -> tuple[np.ndarray, Floats, np.ndarray]:
+    return _tree(np.arange(-1, slots - 1))
 
 
-def _tree(parent: np.ndarray) -> tuple[np.ndarray, Floats]:
+def _tree(parent: np.ndarray) -> tuple[np.ndarray, Floats, np.ndarray]:
+    """The parents, the probabilities, and which slots are last."""
     parent = frozen(parent, np.int64)
-    siblings = np.bincount(parent + 1)[parent + 1]
-    return parent, frozen(np.exp(-path_sums(np.log(siblings), parent)))
+    children = np.bincount(parent + 1, minlength=len(parent) + 1)
+    probability = np.exp(-path_sums(np.log(children[parent + 1]), parent))
+    return parent, frozen(probability), frozen(children[1:] == 0, bool)
 
 
 def _max_backlog(arrivals: Floats, deadline: Floats, parent: np.ndarray, due_by: Floats | None) -> Floats:

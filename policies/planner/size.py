@@ -1,23 +1,37 @@
 """What a solve costs, and the sizes that are refused before any memory is taken."""
 
+import math
 from functools import lru_cache
 
+from policies.planner.problem import Problem
 from simulator.errors import InputError
 
 MAX_BYTES = 4e9
-MAX_OPERATIONS = 2e11  # multiply-adds in one iteration
+MAX_OPERATIONS = 4e11  # multiply-adds in one iteration
+BY_SLOT, BY_USER = "by slot", "by user"
+
+
+def elimination_orders(problem: Problem) -> tuple[str, ...]:
+    """The ways to solve the Newton system that fit the limits, best first."""
+    pieces = problem.piece_width.shape[2]
+    own = 2 + (pieces > 0) + problem.has_airtime
+    shared = 3 + problem.tdma + (int(problem.server_deadline) if problem.server_deadline < math.inf else 0)
+    return orders_for(*problem.downlink.shape, own, shared, pieces, problem.is_chain)
 
 
 @lru_cache(maxsize=256)
-def elimination_orders(slots: int, users: int, antennas: int) -> tuple[bool, ...]:
-    """The ways to solve the Newton system that fit the limits, best first: True is user by user."""
+def orders_for(
+    slots: int, users: int, antennas: int, own: int = 2, shared: int = 3, pieces: int = 0, chain: bool = True
+) -> tuple[str, ...]:
+    """For `own` rows of each user and `shared` other rows in a slot. The defaults are the paper's model."""
     size = min(users, antennas)
-    rows, shared = 2 * users + 2, (slots + 1) * (size * size + 2)
-    common_bytes = slots * (80 * antennas**2 + 160 * size**2 + 112 * users * antennas + 1100 * users)
+    rows, stores, border = own * users + shared, 2 * users + shared, slots * (size * size + shared)
+    per_user = 112 * antennas + 800 * own + 250 * pieces
+    common_bytes = slots * (80 * antennas**2 + 160 * size**2 + users * per_user + 400 * shared)
     common_operations = slots * (2 * antennas**3 + 8 * users * antennas**2)
-    by_slot = 8 * (slots + 2) * rows**2, slots * rows**3 / 2
-    by_user = 8 * shared * (shared + users), (users / 2 + shared / 6) * shared**2
-    costs = {False: by_slot, True: by_user}
+    costs = {BY_SLOT: (8.0 * (slots + 1) * (rows**2 + stores**2), slots * (rows**3 + stores**3) / 2)}
+    if chain:
+        costs[BY_USER] = 8 * border * (2 * border + 4 * users), (users / 2 + border / 3) * border**2
     fitting = [
         order
         for order, (memory, operations) in costs.items()
@@ -32,6 +46,6 @@ def elimination_orders(slots: int, users: int, antennas: int) -> tuple[bool, ...
             "Choose a shorter window or fewer users."
         )
     # Slot by slot loses fewer digits, so it goes first unless the other is clearly quicker.
-    if 2 * by_user[1] + 1e5 < by_slot[1]:
+    if chain and 4 * costs[BY_USER][1] + 5e7 < costs[BY_SLOT][1]:
         return tuple(reversed(fitting))
-    return tuple(order for order in fitting if not order or len(fitting) == 1)
+    return tuple(order for order in fitting if order == BY_SLOT or len(fitting) == 1)

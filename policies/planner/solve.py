@@ -2,31 +2,36 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 
-from policies.planner import SOLVERS, diagnosis
-from policies.planner.certificate import lower_bound, proves_infeasible
-from policies.planner.diagnosis import Labels
+from policies.planner import SOLVERS, check_solver
+from policies.planner.guess import Guess, make_guess
+from policies.planner.labels import Labels
 from policies.planner.problem import Problem
-from policies.planner.repair import repair
+from policies.planner.proof import diagnosis, feasibility
+from policies.planner.proof.bound import lower_bound
+from policies.planner.proof.prices import proves_infeasible
+from policies.planner.proof.repair import repair
+from policies.planner.proof.rules import Verdict, judge
+from policies.planner.proof.usable import restricted
 from policies.planner.size import elimination_orders
 from policies.planner.solution import REQUIRED_GAP, Candidate, Prices, Solution
-from policies.planner.task_network import check_task_flow
-from policies.planner.usable import restricted
 from policies.planner.waterfilling import selfish_schedule
-from simulator.arrays import Floats, frozen
-from simulator.errors import InfeasibleError, InputError, SolverError, suggest
+from simulator.arrays import frozen
+from simulator.errors import InfeasibleError, SolverError
 from simulator.plan import Plan
 
 _BACKENDS = {"newton": "newton.driver", "cvxpy": "cvxpy_model", "ellipsoid": "ellipsoid"}
-_CONTENT_GAP = 1e-7  # above this, another attempt is worth its time
+_ROUNDING = 1e-10  # of the cost without free energy: a gap below this cannot be told from zero
 _UNNAMED = Labels()
+_NO_PLAN = "No plan exists: the work cannot be done within the limits."
 
 
-class _EnergyShortError(InfeasibleError):
-    """Prices proved that the users cannot get the energy that they need."""
+class _ProvedInfeasibleError(InfeasibleError):
+    """It is proved that no plan exists. The cause is yet to be found."""
 
 
 def solve_problem(
@@ -36,114 +41,126 @@ def solve_problem(
     *,
     explain: bool = True,
     prove: bool = True,
+    gap: float = 0.1 * REQUIRED_GAP,
 ) -> Solution:
-    """An exactly feasible plan with its gap, or an error that says why there is none.
+    """A plan that obeys every rule, with its gap; or an error that says why there is none.
 
     `explain` spends further solves on the reason for an infeasibility. Without `prove`, a feasible plan is
-    returned whatever its gap, and marked "inaccurate" if that is large.
+    returned whatever its gap, and marked "inaccurate" if that is large. The solver tries again until the
+    relative gap is at most `gap`. Without `prove`, an absolute gap of that share of the usual cost will do too.
     """
-    if solver not in _BACKENDS:
-        raise InputError(f"Unknown solver {solver!r}. {suggest(str(solver), SOLVERS)}")
+    check_solver(solver)
     usable = checked(problem, labels, explain=explain)
+    guess = make_guess(usable)
+    usual_cost = guess.cost_unit * len(problem.charge) * float(problem.probability.sum())
+    enough = 0.0 if prove else gap * gap * usual_cost
     try:
-        solution = _best(problem, usable, solver, labels)
+        solution = _best(problem, usable, guess, solver, labels, gap, enough)
     except SolverError:
         if solver != "newton":  # the default solver can tell whether a plan exists at all
             solve_problem(problem, "newton", labels, explain=explain, prove=False)
         raise
-    except _EnergyShortError:
+    except _ProvedInfeasibleError:
         if not explain:
             raise
-        raise InfeasibleError(diagnosis.energy_shortage(problem, labels, _peak_power)) from None
-    if prove and solver == "newton" and solution.status != "optimal":
-        raise SolverError(f"The solver could not prove its plan: {solution.note} {diagnosis.SOLVER_REMEDY}")
-    return solution
+        raise InfeasibleError(diagnosis.why_infeasible(problem, labels, _any_plan)) from None
+    if solution.status == "optimal":
+        return solution
+    distance = solution.cost - solution.lower_bound
+    if distance <= _ROUNDING * usual_cost:
+        note = (
+            f"The plan is feasible, and at most {distance:.1e} J from the optimum. Free energy covers almost "
+            "all the work, so the cost is near zero and its relative gap is lost in rounding."
+        )
+    else:
+        note = f"Inaccurate: the plan is feasible, but proved only to a gap of {solution.gap:.1e}."
+        if prove and solver == "newton":
+            raise SolverError(f"The solver could not prove its plan. {note} {diagnosis.SOLVER_REMEDY}")
+    return replace(solution, note=f"{note} {solution.note}".strip())
 
 
 def checked(problem: Problem, labels: Labels, *, explain: bool = True) -> Problem:
     """The problem with its unusable variables masked, once its size and its bits are known to be in order."""
-    elimination_orders(*problem.downlink.shape)
+    elimination_orders(problem)
     usable, stuck = restricted(problem)
-    if stuck.max() >= 0:
+    if max(stuck.tolist()) >= 0:
         raise InfeasibleError(diagnosis.stuck_users(problem, stuck, labels))
-    check_task_flow(usable, labels, explain=explain)
+    feasibility.check_task_flow(usable, labels, explain=explain)
     return usable
 
 
-def _best(problem: Problem, usable: Problem, solver: str, labels: Labels) -> Solution:
-    """The cheapest repaired plan and the highest bound, over as many attempts as it takes."""
-    guess = _guess(usable)
-    energy, plan, iterations, remark = math.inf, None, 0, ""
+def _best(
+    problem: Problem, usable: Problem, guess: Guess, solver: str, labels: Labels, gap: float, enough: float
+) -> Solution:
+    """The cheapest plan that obeys the rules and the highest bound, over as many attempts as it takes."""
+    best, plan, iterations, remark = Verdict(math.inf, math.inf, ""), None, 0, ""
     proofs: list[tuple[float, Prices | None]] = [(0.0, None)]
-    for candidate in _candidates(usable, guess, solver):
+    for candidate in _candidates(usable, guess, solver, gap):
         iterations, remark = iterations + candidate.iterations, candidate.remark
-        if (repaired := repair(usable, candidate.plan)) < energy:
-            energy, plan = repaired, candidate.plan
+        repair(usable, candidate.plan)
+        if (verdict := judge(problem, candidate.plan)).cost < best.cost:
+            best, plan = verdict, candidate.plan
         proofs.append((lower_bound(problem, candidate.prices), candidate.prices))
         # Where a charge is short by a rounding error, prices run away, and their bound passes the plan.
-        proofs = [proof for proof in proofs if proof[0] <= energy * (1 + REQUIRED_GAP)]
+        proofs = [proof for proof in proofs if proof[0] <= best.cost * (1 + REQUIRED_GAP)]
         bound, prices = max(proofs, key=lambda proof: proof[0])
-        if plan is not None and energy - bound <= _CONTENT_GAP * energy:
+        if plan is not None and best.cost - bound <= max(gap * best.cost, enough):
             break
-        if plan is None:
-            diagnosis.check_float_range(usable, guess, labels)
-            if proves_infeasible(problem, candidate.prices) or diagnosis.someone_starves(usable):
-                raise _EnergyShortError("The users cannot get the energy that their work needs.")
+        if plan is None and candidate.iterations:
+            feasibility.check_float_range(usable, labels)
+            if proves_infeasible(problem, candidate.prices) or feasibility.someone_starves(usable):
+                raise _ProvedInfeasibleError(_NO_PLAN)
+    if plan is None and feasibility.overload_reason(usable, labels):
+        raise _ProvedInfeasibleError(_NO_PLAN)
     if plan is None:
         raise SolverError(f"The {solver} solver found no feasible plan. {remark or diagnosis.SOLVER_REMEDY}")
 
-    bound = min(bound, energy)
-    gap = (energy - bound) / energy if energy else 0.0
-    if gap > REQUIRED_GAP:
-        remark = f"Inaccurate: the plan is feasible, but proved only to a gap of {gap:.1e}. {remark}".strip()
+    bound = min(bound, best.cost)
+    gap = (best.cost - bound) / best.cost if best.cost else 0.0
     status = "optimal" if gap <= REQUIRED_GAP else "inaccurate"
-    return Solution(
-        plan, energy, bound, gap, prices or _zero_prices(problem), status, solver, iterations, remark
-    )
+    prices = prices or _zero_prices(problem)
+    return Solution(plan, best.energy, bound, gap, prices, status, solver, iterations, remark, cost=best.cost)
 
 
-def _guess(problem: Problem) -> tuple[Floats, Floats, Floats]:
-    """The selfish schedule, with each user held near its share of what the server can take."""
-    if problem.max_server < math.inf:
-        share = 2 * problem.max_server / len(problem.charge)
-        problem = problem.changed(max_offload=np.minimum(problem.max_offload, share))
-    return selfish_schedule(problem)
+def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iterator[Candidate]:
+    """The solver's answers. With free energy, each is also tried without beams, and then without the server.
 
-
-def _candidates(problem: Problem, guess: tuple[Floats, Floats, Floats], solver: str) -> Iterator[Candidate]:
-    """First without the transmitter, where that may cost nothing: an optimum of zero has no relative gap."""
+    An optimum of zero has no relative gap, so it must be met exactly.
+    """
     slots, users, antennas = problem.downlink.shape
-    if problem.charge.any() or not (problem.arrivals.any() or problem.demand.any()):
-        bits = selfish_schedule(problem.changed(max_offload=0) if problem.server_cost else problem)
-        plan = Plan(*bits, np.zeros((slots, antennas, antennas), complex))
-        if repair(problem, plan) == 0:
-            yield Candidate(plan, _zero_prices(problem), 0)
+    has_free_energy = problem.charge.any() or problem.ambient.any()
+    if problem.is_chain and (has_free_energy or not problem.arrivals.any()):
+        bits = selfish_schedule(problem.changed(max_offload=0))
+        idle = Plan(
+            *bits, np.zeros((slots, antennas, antennas), complex), bits[1] if problem.has_airtime else None
+        )
+        if judge(problem, idle).cost == 0:
+            yield Candidate(idle, _zero_prices(problem), 0)
     basis = None
     if antennas > users:  # power sent outside the span of the users' channels reaches nobody
         basis, coordinates = np.linalg.qr(problem.downlink.transpose(0, 2, 1))
         problem = problem._replace(downlink=frozen(coordinates.transpose(0, 2, 1), complex))
-    for candidate in import_module(f"{__package__}.{_BACKENDS[solver]}").candidates(problem, guess):
+    for candidate in import_module(f"{__package__}.{_BACKENDS[solver]}").candidates(problem, guess, gap):
         if basis is not None:
             with np.errstate(all="ignore"):
                 candidate.plan.covariance = (
                     basis @ candidate.plan.covariance @ basis.conj().transpose(0, 2, 1)
                 )
         yield candidate
-        if problem.charge.any():
-            silent = candidate.plan.copy()
-            silent.covariance[:] = 0
-            yield Candidate(silent, candidate.prices, 0, candidate.remark)
+        for silenced in (("covariance",), ("covariance", "offload")) if has_free_energy else ():
+            plan = candidate.plan.copy()
+            for name in silenced:
+                getattr(plan, name)[:] = 0
+            yield Candidate(plan, candidate.prices, 0, candidate.remark)
 
 
 def _zero_prices(problem: Problem) -> Prices:
     slots, users = problem.arrivals.shape
-    return Prices(np.zeros((slots, users)), np.zeros((slots, users)), np.zeros(slots), np.zeros(slots))
+    received = np.zeros((slots, users)) if problem.piece_width.size else None
+    return Prices(
+        np.zeros((slots, users)), np.zeros((slots, users)), np.zeros(slots), np.zeros(slots), received
+    )
 
 
-def _peak_power(problem: Problem) -> float | None:
-    """The highest transmit power of some feasible plan, if one is found."""
-    try:
-        plan = solve_problem(problem, explain=False, prove=False).plan
-    except (InfeasibleError, SolverError):
-        return None
-    return float(plan.covariance.trace(axis1=1, axis2=2).real.max())
+def _any_plan(problem: Problem) -> Plan:
+    return solve_problem(problem, explain=False, prove=False, gap=1e-3).plan

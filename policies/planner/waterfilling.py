@@ -1,4 +1,7 @@
-"""One queue's least-energy schedule: a price per bit that is level over runs of slots and never falls."""
+"""One queue's least-energy schedule: a price per bit that is level over runs of slots.
+
+The price rises only where the queue is empty, and falls only where a deadline binds.
+"""
 
 import math
 from typing import Any
@@ -7,26 +10,32 @@ import numpy as np
 
 from policies.planner.compiled import entry, keep_small, kernel
 from policies.planner.problem import Problem
+from policies.planner.proof.repair import server_limit
 from simulator.arrays import Floats
 
 
 @entry
 def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
-    """Local, offloaded and server bits if each user minimises its own energy, and then the server its own."""
+    """Local, offloaded and server bits if each user minimises its own energy, and then the server its own.
+
+    The slots are taken as a chain, and each sender has the whole slot and no circuit power. Bits that the
+    limits cannot carry are left out.
+    """
     keep_small()
     slots, users = p.arrivals.shape
     # The server is one more queue, with a CPU and no radio. Its cost scales the price and not the schedule.
     local, offload = np.zeros((slots, users)), np.zeros((slots, users))
     server, ends = np.zeros(slots), np.zeros(slots + 1, np.int64)
-    table = np.zeros((6, slots))
+    table = np.zeros((8, slots))
     for k in range(users + 1):
         for i in range(slots):
             if k < users:
-                table[_ARRIVALS, i] = p.arrivals[i, k]
+                table[_ARRIVALS, i], table[_MAX_BACKLOG, i] = p.arrivals[i, k], p.max_backlog[i, k]
                 table[_MAX_LOCAL, i], table[_MAX_OFFLOAD, i] = p.max_local[i, k], p.max_offload[i, k]
                 table[_THRESHOLD, i] = math.log(p.noise_energy[i, k] * p.exponent[k])
             else:
                 table[_ARRIVALS, i] = server[i - 1] if i else p.server_backlog
+                table[_MAX_BACKLOG, i] = server_limit(p, table[_ARRIVALS], i)
                 table[_MAX_LOCAL, i], table[_MAX_OFFLOAD, i] = p.max_server, 0.0
         _fill(table, p.local_cost[k] if k < users else 1.0, p.exponent[k] if k < users else 1.0, ends)
         for i in range(slots):
@@ -38,31 +47,36 @@ def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
     return local, offload, server
 
 
-_ARRIVALS, _MAX_LOCAL, _MAX_OFFLOAD, _THRESHOLD, _LOCAL, _OFFLOAD = range(6)
+_ARRIVALS, _MAX_BACKLOG, _MAX_LOCAL, _MAX_OFFLOAD, _THRESHOLD, _LOCAL, _OFFLOAD, _LEFT = range(8)
 
 
 @kernel
 def _fill(table: Floats, cost: float, exponent: float, ends: np.ndarray) -> None:
-    """Level a run of slots, and split it where that is furthest ahead of the arrivals."""
+    """Level a run of slots, and split it where that is furthest ahead of the arrivals or behind a deadline."""
+    slots = table.shape[1]
     start: Any = np.int64(0)  # a literal 0 would have `_level` compiled twice
-    depth = 1
-    ends[0] = table.shape[1]
-    while depth:
-        stop = ends[depth - 1]
-        total = 0.0
+    depth, carried = 0, 0.0
+    while start < slots:
+        if not depth:
+            stop = start + 1
+            while stop < slots and table[_MAX_BACKLOG, stop - 1] > 0:
+                stop += 1
+            ends[0], table[_LEFT, stop - 1], depth = stop, table[_MAX_BACKLOG, stop - 1], 1
+        stop, total = ends[depth - 1], carried
         for i in range(start, stop):
             total += table[_ARRIVALS, i]
-        _level(table, start, stop, total, cost, exponent)
-        ahead, furthest, split = 0.0, 1e-13 * total, stop
+        _level(table, start, stop, total - table[_LEFT, stop - 1], cost, exponent)
+        backlog, furthest, split, left = carried, 1e-13 * total, stop, 0.0
         for i in range(start, stop - 1):
-            ahead += table[_LOCAL, i] + table[_OFFLOAD, i] - table[_ARRIVALS, i]
-            if ahead > furthest:
-                furthest, split = ahead, i + 1
+            backlog += table[_ARRIVALS, i] - table[_LOCAL, i] - table[_OFFLOAD, i]
+            if max(-backlog, backlog - table[_MAX_BACKLOG, i]) > furthest:
+                left = 0.0 if backlog < 0 else table[_MAX_BACKLOG, i]
+                furthest, split = abs(backlog - left), i + 1
         if split < stop:
-            ends[depth] = split
+            ends[depth], table[_LEFT, split - 1] = split, left
             depth += 1
         else:
-            start = stop
+            start, carried = stop, min(table[_LEFT, stop - 1], total)
             depth -= 1
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from policies.planner.diagnosis import Labels
+from policies.planner.labels import Labels
 from policies.planner.problem import Problem, make_problem
 from policies.planner.solve import solve_problem
 from simulator.arrays import Floats

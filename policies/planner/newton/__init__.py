@@ -1,9 +1,11 @@
-"""The default solver: a primal-dual Newton method on the prices. docs/solver.md gives the method.
+"""A primal-dual Newton method for the programs of `planner.model`. It knows kinds of term, and no feature.
 
-Each slot is a block of rows, each with a multiplier y:
-
-    energy  k   κL³ + w(e^{ρR} − 1) + demand + battery − battery before + spill − hᴴQh = 0     y =  a
-    task    k   L + R + backlog − backlog before − arrivals = 0                                y = −b
-    server      L0 + server backlog − server backlog before − ΣR = 0     (of the next slot)    y = −c
-    power       tr Q + headroom − limit = 0                              (only with a limit)   y =  θ
+driver      runs the method, and runs it again with more care
+method      the predictor-corrector loop
+start       drops what must be zero, scales the tables and chooses the first iterate
+linearise   the optimality conditions at an iterate
+direction   the Newton direction, and how far to follow it
+by_slot     solves the Newton system from the last slots to the first: linear in N, cubic in K
+by_user     solves it user by user: linear in K, cubic in N
+arrays, lanes, hermitian, dense     storage and linear algebra
 """

@@ -1,70 +1,95 @@
-"""Symmetric elimination on real matrices, of which only the upper triangle is read. Rows are padded."""
+"""Real symmetric matrices, of which only the upper triangle is read. Lanes run along the rows.
 
-import numpy as np
+A matrix has a multiple of 4 rows and of 8 columns, as it is worked on in tiles of that size.
+"""
 
-from policies.planner.compiled import inlined, kernel
-from policies.planner.newton.lanes import LANES, less_product, load, spread, store, total
-from simulator.arrays import Floats
+import math
+
+from policies.planner.compiled import kernel
+from policies.planner.newton.lanes import LANES, View, plain, total
 
 
-@inlined
-def subtract_rows(
-    target: Floats, rows: Floats, weights: Floats, first: int, stop: int, left: int, right: int
-) -> None:
-    """target −= Σ weights[p]·rows[p] for first ≤ p < stop, in the whole lanes that cover left:right."""
-    at = left & -LANES
-    while at + LANES < right:
-        low, high = load(target, at), load(target, at + LANES)
-        for p in range(np.uint64(first), np.uint64(stop)):
-            weight = spread(weights[p])
-            low = less_product(low, weight, load(rows[p], at))
-            high = less_product(high, weight, load(rows[p], at + LANES))
-        store(target, at, low)
-        store(target, at + LANES, high)
-        at += 2 * LANES
-    if at < right:
-        low = load(target, at)
-        for p in range(np.uint64(first), np.uint64(stop)):
-            low = less_product(low, spread(weights[p]), load(rows[p], at))
-        store(target, at, low)
+def padded_shape(size: int) -> tuple[int, int, int]:
+    return -(-size // LANES) * LANES, -(-size // (2 * LANES)) * 2, LANES
 
 
 @kernel
-def dot(left: Floats, right: Floats, length: int) -> float:
-    whole, sums = length & -LANES, spread(0.0)
-    for at in range(0, whole, LANES):
-        sums = less_product(sums, load(left, at), load(right, at))
-    product = -total(sums)
-    for j in range(whole, length):
-        product += left[j] * right[j]
-    return product
+def clear(matrix: View) -> None:
+    for r in range(len(matrix)):
+        for c in range(_width(matrix)):
+            matrix[r, c] = 0.0
 
 
 @kernel
-def factorise(matrix: Floats, inverse_pivots: Floats, positives: int, weights: Floats) -> None:
-    """In place, matrix = Uᵀ·diag(inverse_pivots)·U. The pivots after the first `positives` are negative.
+def copy(matrix: View, out: View) -> None:
+    for r in range(len(matrix)):
+        for c in range(_width(matrix)):
+            out[r, c] = matrix[r, c]
 
-    A pivot that rounding has swallowed marks a direction that the system does not determine. Its inverse
-    is set to zero, so that the solution does not move that way.
+
+@kernel
+def _width(matrix: View) -> int:
+    return (len(matrix) + 2 * LANES - 1) // (2 * LANES) * 2
+
+
+@kernel
+def invert(matrix: View, size: int, root: View, floors: View) -> None:
+    """Replaces the matrix by minus its inverse, and writes the lower triangular W with WᵀW = the inverse.
+
+    It is Cholesky's elimination, applied to the identity as well. A pivot that is zero, or that rounding has
+    swallowed, marks an unknown that the system does not determine. That unknown is held at zero.
     """
-    size = len(inverse_pivots)
-    for j in range(size):
-        before = abs(matrix[j, j])
-        for p in range(j):
-            weights[p] = matrix[p, j] * inverse_pivots[p]
-        subtract_rows(matrix[j], matrix, weights, 0, j, j, size)
-        pivot = matrix[j, j] if j < positives else -matrix[j, j]
-        inverse_pivots[j] = 1 / matrix[j, j] if pivot > 1e-16 * before else 0.0
+    entries, roots, width = plain(matrix), plain(root), _width(matrix)
+    clear(root)
+    for r in range(size):
+        roots[r, r], floors[r] = 1.0, 1e-16 * entries[r, r]
+    for top in range(0, size, LANES):
+        diagonal, bottom = top // LANES, min(top + LANES, size)
+        for c in range(diagonal & -2, width if top else 0, 2):
+            _subtract_tile(matrix, top, c, entries, matrix, 0, top)
+        for c in range(0, diagonal, 2):
+            _subtract_tile(root, top, c, entries, root, c * LANES, top)
+        for r in range(top, bottom):
+            scale = 1 / math.sqrt(entries[r, r]) if entries[r, r] > floors[r] else 0.0
+            for c in range(diagonal, width):
+                matrix[r, c] *= scale
+            for c in range(diagonal + 1):
+                root[r, c] *= scale
+            for below in range(r + 1, bottom):
+                multiple = entries[r, below]
+                for c in range(diagonal, width):
+                    matrix[below, c] -= multiple * matrix[r, c]
+                for c in range(diagonal + 1):
+                    root[below, c] -= multiple * root[r, c]
+    clear(matrix)
+    for top in range(0, size, LANES):
+        for c in range(top // LANES & -2, width, 2):
+            _subtract_tile(matrix, top, c, roots, root, max(top, c * LANES), size)
 
 
 @kernel
-def solve(factors: Floats, inverse_pivots: Floats, vector: Floats) -> None:
-    """In place."""
-    size = np.uint64(len(inverse_pivots))
-    for j in range(len(inverse_pivots)):
-        weight, row = vector[j] * inverse_pivots[j], factors[j]
-        for s in range(np.uint64(j + 1), size):
-            vector[s] -= weight * row[s]
-    for j in range(len(inverse_pivots) - 1, -1, -1):
-        rest = len(inverse_pivots) - j - 1
-        vector[j] = (vector[j] - dot(factors[j, j + 1 :], vector[j + 1 :], rest)) * inverse_pivots[j]
+def _subtract_tile(target: View, r: int, c: int, left: View, right: View, first: int, stop: int) -> None:
+    """target −= leftᵀ·right over rows first to stop, in 4 rows and 2 lanes that stay in registers."""
+    a0, a1, a2, a3 = target[r, c], target[r + 1, c], target[r + 2, c], target[r + 3, c]
+    b0, b1, b2, b3 = target[r, c + 1], target[r + 1, c + 1], target[r + 2, c + 1], target[r + 3, c + 1]
+    for p in range(first, stop):
+        a, b = right[p, c], right[p, c + 1]
+        w0, w1, w2, w3 = left[p, r], left[p, r + 1], left[p, r + 2], left[p, r + 3]
+        a0, a1, a2, a3 = a0 - w0 * a, a1 - w1 * a, a2 - w2 * a, a3 - w3 * a
+        b0, b1, b2, b3 = b0 - w0 * b, b1 - w1 * b, b2 - w2 * b, b3 - w3 * b
+    target[r, c], target[r + 1, c], target[r + 2, c], target[r + 3, c] = a0, a1, a2, a3
+    target[r, c + 1], target[r + 1, c + 1], target[r + 2, c + 1], target[r + 3, c + 1] = b0, b1, b2, b3
+
+
+@kernel
+def solve(root: View, size: int, given: View, out: View) -> None:
+    """out = WᵀW·given, from the W of `invert`."""
+    for c in range(len(out)):
+        out[c] = 0.0
+    for r in range(size):
+        sums = root[r, 0] * given[0]
+        for c in range(1, r // LANES + 1):
+            sums += root[r, c] * given[c]
+        weight = total(sums)
+        for c in range(r // LANES + 1):
+            out[c] += weight * root[r, c]

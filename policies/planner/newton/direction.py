@@ -1,116 +1,206 @@
-"""The Newton direction. Every variable is eliminated, leaving a system in the prices alone."""
+"""The Newton direction for one group of slots, and how far to follow it.
+
+All variables but the stores are eliminated, which leaves a system in the prices and the stores.
+"""
+
+from typing import Any
+
+import numpy as np
 
 from policies.planner.compiled import kernel
+from policies.planner.model.pattern import Pattern
 from policies.planner.newton import hermitian
-from policies.planner.newton.layout import Linearised, Model, Point, offsets
-from policies.planner.newton.memory import fetch
-from simulator.arrays import Complexes
+from policies.planner.newton.arrays import BEAM_WEIGHT
+from policies.planner.newton.lanes import View, greatest, inner, log, maximum, total
 
 
 @kernel
 def aim(
-    model: Model,
-    point: Point,
-    at: Linearised,
+    pattern: Pattern,
+    limited: np.ndarray,
+    state: Any,
     target: float,
     bend: float,
     curve: float,
-    move: Point,
-    work: Complexes,
+    model: Any,
+    point: Any,
+    at: Any,
+    move: Any,
+    work: tuple[View, View],
 ) -> None:
-    """Writes the system's right-hand side to move.y, and the move at unchanged prices to the rest of `move`.
+    """Writes the system's right-hand sides to `at`, and the move at unchanged prices to `move`.
 
     `target` is the aim for each product x·z, before its weight. On entry `move` holds the predictor, whose
-    second-order terms are cancelled with weight `bend` in the products and `curve` in the costs.
+    second-order terms are cancelled with weight `bend` in the products and `curve` in the cubes and radios.
     """
-    slots, users, size = model.channels.shape
-    stores, spills, limits = offsets(users)
-    rows, width, server = point.y.shape[1], point.x.shape[1], 2 * users
-    beam_target = target * model.beam_weight
-    for i in range(slots):
-        fetch((move.Q, move.Z, at.Zinv, point.Q), i + 1)
-        dx, dz, rhs, dQ = move.x[i], move.z[i], move.y[i], move.Q[i]
-        give, slope, gradient = at.give[i], at.slope[i], at.gradient[i]
+    variables, size = len(pattern.weight), len(point.Q)
+    for j in range(variables):
+        move.z[j] = (target * pattern.weight[j] - bend * move.x[j] * move.z[j]) * at.inverse_x[j]
+        at.pull[j] = move.z[j] - at.gradient[j]
+    for n in range(len(limited)):
+        j = variables + n
+        move.z[j] = (target - bend * move.x[j] * move.z[j]) * at.inverse_x[j]
+        at.pull[limited[n]] -= move.z[j]
+    for r in range(len(at.unmet)):
+        at.unmet[r] = at.residual[r]
+    if curve:
+        _cancel_curves(pattern, curve, model, point, at, move)
+    for j in range(variables):
+        move.x[j] = 0.0
+    _give_way(pattern, at.give, at.pull, move.x)
+    for t in range(len(pattern.stores), len(pattern.terms)):
+        at.unmet[pattern.terms[t, 0]] += at.slope[t] * move.x[pattern.terms[t, 1]]
 
-        if bend:
-            hermitian.multiply_hermitian(move.Z[i], at.Zinv[i], work[0])
-            for r in range(size):
-                for s in range(size):
-                    work[1, r, s] = dQ[r, s]
-        for r in range(size):
-            for s in range(size):
-                inverse = at.Zinv[i, r, s]
-                dQ[r, s] = complex(beam_target * inverse.real, beam_target * inverse.imag) - point.Q[i, r, s]
-        if bend:
-            hermitian.subtract_product(work[1], work[0], bend, dQ)
-
-        fetch((move.x, move.z, at.inverse_x), i + 1)
-        for j in range(width):
-            dz[j] = (target * model.weight[j] - bend * dx[j] * dz[j]) * at.inverse_x[i, j]
-        for k in range(users):
-            price, repricing, local, offload = point.y[i, k], rhs[k], dx[k], dx[users + k]
-            local_bend = 6 * model.local_cost[k] * point.x[i, k] * local * curve
-            offload_bend = model.exponent[k] * slope[users + k] * offload * curve
-            dx[k] = -repricing * local_bend - 3 * curve * price * model.local_cost[k] * local * local
-            dx[users + k] = -offload_bend * (repricing + 0.5 * price * model.exponent[k] * offload)
-            rhs[k] = 0.5 * (local_bend * local + offload_bend * offload)
-        fetch((move.y, at.give, at.gradient, at.slope), i + 1)
-        dx[server] = -3 * curve * model.server_cost * dx[server] ** 2
-        for j in range(stores, limits):
-            dx[j] = 0.0
-        for j in range(width - limits):
-            dx[j] -= dz[limits + j]
-        for j in range(limits):
-            dx[j] = give[j] * (dx[j] + dz[j] - gradient[j])
-
-        for r in range(rows):
-            rhs[r] = at.residual[i, r] + (rhs[r] if r < users else 0.0)
-        for r in range(stores):
-            rhs[r] += dx[stores + r] - (move.x[i - 1, stores + r] if i else 0.0)
-        fetch((point.x, point.y, at.residual, model.channels), i + 1)
-        for k in range(users):
-            rhs[k] += slope[k] * dx[k] + slope[users + k] * dx[users + k] + dx[spills + k]
-            rhs[k] -= hermitian.quadratic(dQ, model.channels[i, k])
-            rhs[users + k] += dx[k] + dx[users + k]
-            rhs[server] -= dx[users + k]
-        rhs[server] += dx[server]
-        if rows > stores:
-            rhs[stores] += dx[spills + users]
-            for m in range(size):
-                rhs[stores] += dQ[m, m].real
+    predicted = work[1]
+    for r in range(size):
+        for s in range(size):
+            predicted[r, s] = move.Q[r, s]
+            move.Q[r, s] = target * BEAM_WEIGHT * at.Zinv[r, s] - point.Q[r, s]
+    if bend:
+        hermitian.subtract_product(predicted, move.Z, at.Zinv, bend, move.Q, work[0])
+    for k in range(len(model.channels)):
+        at.unmet[pattern.first_beam + k] -= hermitian.quadratic(move.Q, model.channels, k)
+    for m in range(size):
+        at.unmet[pattern.trace_row] += state.trace_coefficient * move.Q[m, m].real
 
 
 @kernel
-def respond(model: Model, point: Point, at: Linearised, move: Point, work: Complexes) -> None:
-    """Adds the variables' response to the change of prices in move.y."""
-    slots, users, _ = model.channels.shape
-    stores, spills, limits = offsets(users)
-    rows, width, server = point.y.shape[1], point.x.shape[1], 2 * users
-    for i in range(slots):
-        fetch((move.x, move.y, at.give, at.slope), i + 1)
-        dx, dz, dy, z = move.x[i], move.z[i], move.y[i], point.z[i]
-        give, slope = at.give[i], at.slope[i]
-        for k in range(users):
-            dx[k] -= give[k] * (slope[k] * dy[k] + dy[users + k])
-            dx[users + k] -= give[users + k] * (slope[users + k] * dy[k] + dy[users + k] - dy[server])
-            dx[spills + k] -= give[spills + k] * dy[k]
-        dx[server] -= give[server] * dy[server]
-        for r in range(stores if i < slots - 1 else 0):
-            dx[stores + r] -= give[stores + r] * (dy[r] - move.y[i + 1, r])
-        if rows > stores:
-            dx[spills + users] -= give[spills + users] * dy[stores]
-        for j in range(limits, width):
-            dx[j] = -dx[j - limits] * model.live[i, j]
-        for j in range(width):
-            dz[j] -= z[j] + z[j] * at.inverse_x[i, j] * dx[j]
-        for k in range(users):  # a spill's multiplier is the price itself, which this keeps positive
-            dz[spills + k] = dy[k]
-        if rows > stores:
-            dz[spills + users] = dy[stores]
+def _cancel_curves(pattern: Pattern, curve: float, model: Any, point: Any, at: Any, move: Any) -> None:
+    for t in range(pattern.first_cube, pattern.first_radio):
+        r, j = pattern.terms[t, 0], pattern.terms[t, 1]
+        change = 3 * curve * model.coefficient[t] * move.x[j]
+        at.unmet[r] += change * point.x[j] * move.x[j]
+        at.pull[j] -= change * (2 * point.x[j] * move.y[r] + point.y[r] * move.x[j])
+    for first in range(pattern.first_radio, pattern.first_radio + pattern.radios):
+        r, bits, airtime = (
+            pattern.terms[first, 0],
+            pattern.terms[first, 1],
+            pattern.terms[first + pattern.radios, 1],
+        )
+        rho = model.coefficient[first + pattern.radios] + (1 - model.live[bits])
+        share = point.x[airtime] + (1 - model.live[airtime])
+        u, stretch = rho * point.x[bits] / share, move.x[airtime] / share
+        du = rho * move.x[bits] / share - u * stretch
+        change = curve * at.slope[first] / rho * du  # of the power w·e^u
+        repricing = move.y[r] + point.y[r] * (0.5 * du - stretch)
+        at.unmet[r] += 0.5 * share * change * du
+        at.pull[bits] -= rho * change * repricing
+        at.pull[airtime] += change * (u * repricing + 0.5 * point.y[r] * du)
 
-        fetch((move.z, point.z, at.inverse_x), i + 1)
-        hermitian.price_matrix(dy[stores] if rows > stores else 0.0, dy, model.channels[i], move.Z[i])
-        fetch((move.Z, model.channels), i + 1)
-        hermitian.multiply_hermitian(move.Z[i], at.Zinv[i], work[0])
-        fetch((move.Q, point.Q, at.Zinv), i + 1)
-        hermitian.subtract_product(point.Q[i], work[0], 1.0, move.Q[i])
+
+@kernel
+def _give_way(pattern: Pattern, give: View, pull: View, dx: View) -> None:
+    """dx += give·pull."""
+    variables = len(pattern.weight)
+    for j in range(variables):
+        dx[j] += give[j] * pull[j]
+    for n in range(pattern.radios):
+        bits, airtime = (
+            pattern.terms[pattern.first_radio + n, 1],
+            pattern.terms[pattern.first_radio + pattern.radios + n, 1],
+        )
+        dx[bits] += give[variables + n] * pull[airtime]
+        dx[airtime] += give[variables + n] * pull[bits]
+
+
+@kernel
+def respond(
+    pattern: Pattern, limited: np.ndarray, state: Any, model: Any, point: Any, at: Any, move: Any, work: View
+) -> None:
+    """Adds the response of the variables, their multipliers and the beams to the change of prices."""
+    variables = len(pattern.weight)
+    for j in range(variables):
+        at.pull[j] = 0.0
+    for t in range(len(pattern.stores), len(pattern.terms)):
+        at.pull[pattern.terms[t, 1]] -= at.slope[t] * move.y[pattern.terms[t, 0]]
+    _give_way(pattern, at.give, at.pull, move.x)
+    for n in range(len(limited)):
+        move.x[variables + n] = -move.x[limited[n]] * model.live[variables + n]
+    for j in range(variables + len(limited)):
+        move.z[j] -= point.z[j] + point.z[j] * at.inverse_x[j] * move.x[j]
+    for s in range(len(pattern.slacks)):  # a slack's multiplier is its row's price, which this keeps positive
+        move.z[pattern.slacks[s, 1]] = move.y[pattern.slacks[s, 0]]
+    trace_price = state.trace_coefficient * move.y[pattern.trace_row]
+    hermitian.price_matrix(trace_price, move.y, pattern.first_beam, model.channels, move.Z)
+    hermitian.subtract_product(point.Q, move.Z, at.Zinv, 1.0, move.Q, work)
+
+
+@kernel
+def primal_reach(
+    width: int, point: Any, at: Any, move: Any, reach: float, precision: float, work: View
+) -> float:
+    """`reach`, or the shorter step at which a variable or Q meets its boundary."""
+    shrink = 1 / reach
+    for j in range(width):
+        shrink = maximum(-move.x[j] * at.inverse_x[j], shrink)
+    return hermitian.longest_step(point.Q, move.Q, 1 / greatest(shrink), precision, work)
+
+
+@kernel
+def dual_reach(
+    pattern: Pattern, width: int, point: Any, move: Any, reach: float, precision: float, work: View
+) -> float:
+    """The same for Z, the slacks' multipliers and the first `width` others. `advance` stops the rest alone."""
+    shrink = 1 / reach
+    for j in range(width):
+        shrink = maximum(-move.z[j] / (point.z[j] + 1e-300), shrink)
+    for s in range(len(pattern.slacks)):
+        j = pattern.slacks[s, 1]
+        shrink = maximum(-move.z[j] / (point.z[j] + 1e-300), shrink)
+    return hermitian.longest_step(point.Z, move.Z, 1 / greatest(shrink), precision, work)
+
+
+@kernel
+def within_trust(
+    pattern: Pattern, model: Any, point: Any, at: Any, move: Any, step: float, mu: float, most: float
+) -> float:
+    """Shortens the step so that no radio's power, once its energy matters, grows by more than e^most."""
+    for first in range(pattern.first_radio, pattern.first_radio + pattern.radios):
+        r, bits, airtime = (
+            pattern.terms[first, 0],
+            pattern.terms[first, 1],
+            pattern.terms[first + pattern.radios, 1],
+        )
+        rho, share = model.coefficient[first + pattern.radios], point.x[airtime] + (1 - model.live[airtime])
+        stretch = move.x[airtime] / share
+        du = rho * (move.x[bits] - point.x[bits] * stretch) / share
+        if step * greatest(du / most - stretch) > 1:
+            worth = point.y[r] * share * at.slope[first] / (rho + 1e-300)
+            allowed = most + maximum(log(mu / (worth + 1e-300)), 0.0)
+            step = 1 / greatest(maximum(du / allowed - stretch, 1 / step))
+    return step
+
+
+@kernel
+def complementarity_after(width: int, model: Any, point: Any, move: Any, primal: float, dual: float) -> float:
+    products = 0.0
+    for j in range(width):
+        products += (point.x[j] + primal * move.x[j]) * maximum(point.z[j] + dual * move.z[j], 0.0)
+    for r in range(len(point.Q)):
+        for s in range(len(point.Q)):
+            products += inner(point.Q[r, s] + primal * move.Q[r, s], point.Z[r, s] + dual * move.Z[r, s])
+    return total(model.probability[0] * products)
+
+
+@kernel
+def advance(width: int, point: Any, move: Any, primal: float, dual: float, kept: float) -> None:
+    """Each multiplier keeps at least the share `kept`. `linearise` makes Z from the prices."""
+    for j in range(width):
+        point.x[j] += primal * move.x[j]
+        point.z[j] = maximum(point.z[j] + dual * move.z[j], kept * point.z[j])
+    for r in range(len(point.y)):
+        point.y[r] += dual * move.y[r]
+    for r in range(len(point.Q)):
+        for s in range(len(point.Q)):
+            point.Q[r, s] += primal * move.Q[r, s]
+
+
+@kernel
+def keep(point: Any, best: Any) -> None:
+    for j in range(len(best.x)):
+        best.x[j] = point.x[j]
+    for r in range(len(best.y)):
+        best.y[r] = point.y[r]
+    for r in range(len(best.Q)):
+        for s in range(len(best.Q)):
+            best.Q[r, s] = point.Q[r, s]

@@ -1,50 +1,103 @@
 """Runs the method: by the cheaper elimination, and again with more care."""
 
 import math
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
 
-from policies.planner.newton.layout import Weights
-from policies.planner.newton.method import Strategy, iterate
+import numpy as np
+
+from policies.planner import model
+from policies.planner.guess import Guess
+from policies.planner.model.pattern import Layout
+from policies.planner.model.program import Tables
+from policies.planner.newton.arrays import STATE, new_workspace
+from policies.planner.newton.method import FINISHED, PREDICTING, Answer, Strategy, iterate
 from policies.planner.problem import Problem
-from policies.planner.size import elimination_orders
-from policies.planner.solution import Candidate, Prices
-from policies.planner.usable import restricted
-from simulator.arrays import Floats
-from simulator.plan import Plan
+from policies.planner.proof.prices import tidy
+from policies.planner.size import BY_SLOT, elimination_orders
+from policies.planner.solution import Candidate
 
 _WARY = Strategy(
-    weights=Weights(), price_fraction=0.8, last_fraction=0.0, most_centring=1.0, split=math.inf, free=False
+    price_fraction=0.8, last_fraction=0.0, most_centring=1.0, split=math.inf, free=False, growth=1.0
 )
-_STRATEGIES = (
+STRATEGIES = [
     Strategy(),
     _WARY._replace(tolerance=1e-9, start=10.0, fraction=0.9, floor=0.5, centring=0.1, patience=300),
     _WARY._replace(start=100.0, fraction=0.8, floor=1.0, centring=0.3, bend=0.0, stiffness=0.0, patience=600),
-)
-# The stiffness follows the objective. Charges that nearly suffice leave that far below the stores' worth.
-_FOR_CHARGES = (Strategy(stiffness=1e-4), _STRATEGIES[1]._replace(stiffness=1e-4), Strategy(stiffness=1e-2))
+]
+_LONG = 2e5  # slots × rows² in a program that may take long enough for the user to wait on it
+_QUIET_SECONDS = 3.0
 
 
-def candidates(problem: Problem, guess: tuple[Floats, Floats, Floats]) -> Iterator[Candidate]:
+def candidates(problem: Problem, guess: Guess, gap: float) -> Iterator[Candidate]:
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
-    if not problem.charge.any():
-        yield from _runs(problem, guess, _STRATEGIES)
-        return
-    yield from _runs(problem, guess, _STRATEGIES + _FOR_CHARGES)
-    # An optimum that sends no power may cost too little to be seen in the transmitter's units.
-    dark, stuck = restricted(problem.changed(downlink=0))
-    if stuck.max() < 0:
-        yield from _runs(dark, guess, _STRATEGIES + _FOR_CHARGES)
+    layout, tables = model.state(problem, guess)
+    for order in elimination_orders(problem):
+        for how in STRATEGIES:
+            if gap > 1e-7:
+                how = how._replace(tolerance=how.tolerance * gap / 1e-7)
+            if order != BY_SLOT:  # it loses more digits, and needs stiffer stores
+                how = how._replace(stiffness=1e3 * how.stiffness)
+            answer, iterations = _run(layout, tables, how, order == BY_SLOT)
+            plan, prices = model.read(problem, layout, answer.x, answer.y, answer.Q)
+            yield Candidate(plan, tidy(problem, prices), iterations)
 
 
-def _runs(
-    problem: Problem, guess: tuple[Floats, Floats, Floats], strategies: tuple[Strategy, ...]
-) -> Iterator[Candidate]:
-    slots, users, antennas = problem.downlink.shape
-    for by_user in elimination_orders(slots, users, antennas):
-        for strategy in strategies:
-            # User by user loses more digits, and needs stiffer stores.
-            how = strategy._replace(stiffness=1e3 * strategy.stiffness) if by_user else strategy
-            (local, offload, server, covariance), prices, iterations = iterate(
-                problem, *guess, how, by_user or None
-            )
-            yield Candidate(Plan(local, offload, server, covariance), Prices(*prices), iterations)
+def _run(layout: Layout, tables: Tables, how: Strategy, by_slot: bool) -> tuple[Answer, int]:
+    slots, users, antennas = tables.downlink.shape
+    space = new_workspace(layout.pattern, slots, users, antennas, by_slot)
+    state = np.zeros(1, STATE)[0]
+    answer = Answer(
+        np.zeros(tables.upper.shape),
+        np.zeros((slots, len(layout.owners))),
+        np.zeros((slots, antennas, antennas), complex),
+        np.zeros(tables.constant.shape, np.uint8),
+        np.zeros(tables.upper.shape[1], np.uint32),
+    )
+
+    def run() -> None:
+        iterate(layout.pattern, tables, how, space, state, answer)
+        if by_slot:
+            return
+        from policies.planner.newton.by_user import ByUser  # SciPy is slow to import
+
+        system = ByUser(layout, tables, space, state)
+        with np.errstate(all="ignore"):
+            while state["phase"] != FINISHED:
+                if state["phase"] == PREDICTING:
+                    system.factorise()
+                system.solve()
+                iterate(layout.pattern, tables, how, space, state, answer)
+
+    if slots * len(layout.owners) ** 2 < _LONG:
+        run()
+    else:
+        _watch(run, state)
+    return answer, int(state["iteration"])
+
+
+def _watch(run: Callable[[], None], state: Any) -> None:
+    """Runs in another thread, so that this one can answer Ctrl-C and show the progress on a terminal."""
+    from concurrent.futures import Future, wait
+
+    from tqdm import tqdm
+
+    done: Future[None] = Future()
+
+    def work() -> None:
+        try:
+            done.set_result(run())
+        except BaseException as error:
+            done.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    layout = "Solving: step {n}, {elapsed}{postfix}"
+    try:
+        with tqdm(bar_format=layout, delay=_QUIET_SECONDS, disable=None, leave=False, miniters=0) as bar:
+            while not wait([done], timeout=0.2).done:
+                bar.set_postfix_str(f"estimated gap {state['error']:.0e}", refresh=False)
+                bar.update(state["iteration"] - bar.n)
+    finally:
+        state["interrupted"] = True
+    done.result()

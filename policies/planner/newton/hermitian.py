@@ -1,121 +1,99 @@
-"""Small Hermitian matrices, one for each slot."""
+"""Small Hermitian matrices, four slots at a time."""
 
 from policies.planner.compiled import kernel
-from simulator.arrays import Complexes, Floats
+from policies.planner.newton.lanes import Lanes, View, conj, inner, least
 
 
 @kernel
-def price_matrix(identity: float, prices: Floats, channels: Complexes, out: Complexes) -> None:
-    """out = identity·I − Σ price·h hᴴ."""
-    users, size = channels.shape
-    for r in range(size):
+def price_matrix(identity: Lanes, prices: View, first: int, channels: View, out: View) -> None:
+    """out = identity·I − Σ prices[first + k]·h hᴴ."""
+    for r in range(len(out)):
         for s in range(r + 1):
-            real, imag = identity if r == s else 0.0, 0.0
-            for k in range(users):
-                product = channels[k, r] * channels[k, s].conjugate()
-                real -= prices[k] * product.real
-                imag -= prices[k] * product.imag
-            out[s, r] = complex(real, -imag)
-            out[r, s] = complex(real, imag if r != s else 0.0)
+            entry = 0j
+            for k in range(len(channels)):
+                entry -= prices[first + k] * (channels[k, r] * conj(channels[k, s]))
+            out[r, s], out[s, r] = entry, conj(entry)
+        out[r, r] = out[r, r].real + identity
 
 
 @kernel
-def factorise(matrix: Complexes, change: Complexes, step: float, out: Complexes) -> bool:
+def factorise(matrix: View, change: View, step: float, out: View) -> bool:
     """matrix + step·change = L D Lᴴ. `out` gets L below its diagonal, 1/D on it, and D Lᴴ above.
 
-    False if that matrix is not positive definite.
+    False if that matrix is not positive definite in every lane.
     """
     for r in range(len(matrix)):
         pivot = matrix[r, r].real + step * change[r, r].real
         for s in range(r):
-            total = complex(
-                matrix[r, s].real + step * change[r, s].real, matrix[r, s].imag + step * change[r, s].imag
-            )
+            entry = matrix[r, s] + step * change[r, s]
             for j in range(s):
-                total -= out[r, j] * out[j, s]
-            inverse = out[s, s].real
-            out[s, r] = total.conjugate()
-            out[r, s] = complex(total.real * inverse, total.imag * inverse)
-            pivot -= (total.real * total.real + total.imag * total.imag) * inverse
-        if not pivot > 0:
+                entry -= out[r, j] * out[j, s]
+            out[s, r], out[r, s] = conj(entry), entry * out[s, s].real
+            pivot -= inner(entry, entry) * out[s, s].real
+        if not least(pivot) > 0:
             return False
         out[r, r] = 1 / pivot
     return True
 
 
 @kernel
-def invert(factors: Complexes, out: Complexes) -> None:
+def invert(factors: View, out: View) -> None:
     """The inverse, from what `factorise` gave."""
     size = len(out)
     for s in range(size - 1, -1, -1):
         for r in range(s, -1, -1):
-            total = factors[r, r] if r == s else 0j
+            entry = factors[r, r] * (1.0 if r == s else 0.0)
             for j in range(r + 1, size):
-                total -= factors[j, r].conjugate() * out[j, s]
-            out[s, r] = total.conjugate()
-            out[r, s] = total if r != s else total.real
+                entry -= conj(factors[j, r]) * out[j, s]
+            out[r, s], out[s, r] = entry, conj(entry)
+        out[s, s] = out[s, s].real
 
 
 @kernel
-def multiply(left: Complexes, right: Complexes, out: Complexes) -> None:
-    """out = left·rightᵀ, which applies `right` to each row of `left`."""
-    for r in range(len(left)):
-        for s in range(len(right)):
-            total = 0j
-            for j in range(right.shape[1]):
-                total += left[r, j] * right[s, j]
-            out[r, s] = total
+def apply(matrix: View, vectors: View, out: View) -> None:
+    """Multiplies each row of `vectors` by the matrix."""
+    for k in range(len(vectors)):
+        for r in range(len(matrix)):
+            entry = 0j
+            for j in range(len(matrix)):
+                entry += matrix[r, j] * vectors[k, j]
+            out[k, r] = entry
 
 
 @kernel
-def multiply_hermitian(left: Complexes, right: Complexes, out: Complexes) -> None:
-    """out = (left·right)ᵀ for a Hermitian `right`, ready for `subtract_product`."""
-    for r in range(len(out)):
-        for s in range(len(out)):
-            total = 0j
-            for j in range(len(out)):
-                total += left[r, j] * right[s, j].conjugate()
-            out[s, r] = total
-
-
-@kernel
-def subtract_product(left: Complexes, right: Complexes, weight: float, out: Complexes) -> None:
-    """out −= weight·(the Hermitian part of left·rightᵀ)."""
-    for r in range(len(out)):
+def subtract_product(left: View, middle: View, right: View, weight: float, out: View, work: View) -> None:
+    """out −= weight·(the Hermitian part of left·middle·right), for three Hermitian matrices."""
+    size = len(out)
+    for r in range(size):
+        for s in range(size):
+            entry = 0j
+            for j in range(size):
+                entry += middle[r, j] * right[j, s]
+            work[r, s] = entry
+    for r in range(size):
         for s in range(r + 1):
-            total = 0j
-            for j in range(len(out)):
-                total += left[r, j] * right[s, j] + (left[s, j] * right[r, j]).conjugate()
-            out[r, s] -= complex(0.5 * weight * total.real, 0.5 * weight * total.imag if r != s else 0.0)
-            out[s, r] = out[r, s].conjugate()
+            entry = 0j
+            for j in range(size):
+                entry += left[r, j] * work[j, s] + conj(left[s, j] * work[j, r])
+            out[r, s] -= 0.5 * weight * entry
+            out[s, r] = conj(out[r, s])
+        out[r, r] = out[r, r].real
 
 
 @kernel
-def real_inner(left: Complexes, right: Complexes) -> float:
-    """Re Σ conj(left)·right."""
-    total = 0.0
-    for r in range(left.shape[0]):
-        for s in range(left.shape[1]):
-            total += left[r, s].real * right[r, s].real + left[r, s].imag * right[r, s].imag
-    return total
-
-
-@kernel
-def quadratic(matrix: Complexes, vector: Complexes) -> float:
-    """hᴴ·matrix·h."""
-    total = 0.0
-    for r in range(len(vector)):
-        row = complex(0.5 * matrix[r, r].real * vector[r].real, 0.5 * matrix[r, r].real * vector[r].imag)
+def quadratic(matrix: View, vectors: View, k: int) -> Lanes:
+    """hᴴ·matrix·h for the vector in row k."""
+    value = 0.0
+    for r in range(len(matrix)):
+        row = 0.5 * matrix[r, r].real * vectors[k, r]
         for s in range(r):
-            row += matrix[r, s] * vector[s]
-        total += vector[r].real * row.real + vector[r].imag * row.imag
-    return 2 * total
+            row += matrix[r, s] * vectors[k, s]
+        value += inner(vectors[k, r], row)
+    return 2 * value
 
 
 @kernel
-def longest_step(
-    matrix: Complexes, change: Complexes, step: float, precision: float, work: Complexes
-) -> float:
+def longest_step(matrix: View, change: View, step: float, precision: float, work: View) -> float:
     """`step`, or nearly as much of it as keeps matrix + step·change positive definite."""
     low, high = 0.0, step
     for _ in range(60):

@@ -1,119 +1,156 @@
-"""The optimality conditions at an iterate: how far it is from them, and their derivatives."""
+"""The optimality conditions at an iterate: how far it is from them, and their derivatives.
 
-import math
+On a tree, each slot's conditions are divided by its probability, so a store meets the mean price of its
+slot's children.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from policies.planner.compiled import kernel
+from policies.planner.model.pattern import Pattern
+from policies.planner.model.program import Tables
 from policies.planner.newton import hermitian
-from policies.planner.newton.layout import Linearised, Model, Point, offsets
-from policies.planner.newton.memory import fetch
-from simulator.arrays import Complexes
+from policies.planner.newton.arrays import Linearised, Model, Point
+from policies.planner.newton.lanes import Lanes, View, expm1, group, inner, maximum, slot, total
+
+
+@kernel
+def carry_stores(pattern: Pattern, tables: Tables, model: Model, point: Point, at: Linearised) -> None:
+    """Starts the residuals and the gradients with the terms that join a slot to its parent."""
+    for g in range(len(point.x)):
+        constant, residual, gradient = group(model.constant, g), group(at.residual, g), group(at.gradient, g)
+        for r in range(len(residual)):
+            residual[r] = constant[r]
+        for j in range(len(gradient)):
+            gradient[j] = 0.0
+    for i in range(1, len(tables.parent)):
+        parent = tables.parent[i]
+        chance = tables.probability[i] / tables.probability[parent]
+        carried, worth = slot(point.x, parent), slot(at.gradient, parent)
+        rows, prices = slot(at.residual, i), slot(point.y, i)
+        for s in range(len(pattern.stores)):
+            j, r = pattern.stores[s, 0], pattern.stores[s, 2]
+            rows[r] -= tables.kept[s] * carried[j]
+            worth[j] -= chance * tables.kept[s] * prices[r]
 
 
 @kernel
 def linearise(
-    model: Model, point: Point, at: Linearised, work: Complexes, stiffness: float
-) -> tuple[float, ...]:
-    """Fills `at`, and returns the objective and four parts of the gap, all in joules at the AP.
+    pattern: Pattern,
+    limited: np.ndarray,
+    state: Any,
+    stiffness: float,
+    model: Any,
+    point: Any,
+    at: Any,
+    work: View,
+) -> tuple[float, float, float, float]:
+    """Fills `at` for one group of slots. Returns the objective and three parts of the gap.
 
-    They are the complementarity, the rows' residuals at their prices, the variables' mispricing, and the
-    energy that repair would have to add. `stiffness` is added to each store's curvature: over a long
-    horizon a full store gives so freely that rounding would swallow the rest of its rows.
+    They are the complementarity; the rows' residuals at their prices with the variables' mispricing; and the
+    excess in the rows that are ≤ 0, which repair would have to remove. `stiffness` is added to each store's
+    curvature: over a long horizon a full store gives so freely that rounding would swallow the rest.
     """
-    slots, users, size = model.channels.shape
-    stores, spills, limits = offsets(users)
-    rows, width, server = point.y.shape[1], point.x.shape[1], 2 * users
-    objective, slack, unmet, mispriced, short = 0.0, 0.0, 0.0, 0.0, 0.0
-    for i in range(slots):
-        fetch((point.x, point.z, point.y), i + 2)
-        x, z, y, h = point.x[i], point.z[i], point.y[i], model.channels[i]
-        residual, gradient, give, slope = at.residual[i], at.gradient[i], at.give[i], at.slope[i]
-        live, inverse_x, diagonal = model.live[i], at.inverse_x[i], at.diagonal[i]
+    variables, cost = len(pattern.weight), len(pattern.energy_rows)
+    x, y, z, residual, gradient = point.x, point.y, point.z, at.residual, at.gradient
+    slack = _add_beams(pattern, state, model.channels, point, at, work)
+    for j in range(variables + len(limited)):
+        at.inverse_x[j] = model.live[j] / (x[j] + (1 - model.live[j]))
+        slack += x[j] * z[j]
+    for j in range(variables):
+        at.curvature[j] = z[j] * at.inverse_x[j] + (1 - model.live[j])
+    for n in range(len(limited)):
+        at.curvature[limited[n]] += z[variables + n] * at.inverse_x[variables + n]
 
-        hermitian.price_matrix(1 + y[stores] if rows > stores else 1.0, y, h, point.Z[i])
-        fetch((point.Q, point.Z, model.channels), i + 1)
-        if not hermitian.factorise(point.Z[i], point.Z[i], 0.0, work):
-            return np.nan, np.nan, np.nan, np.nan, np.nan
-        hermitian.invert(work, at.Zinv[i])
-        fetch((at.Zinv, at.Qh), i + 1)
-        hermitian.multiply(h, point.Q[i], at.Qh[i])
-        fetch((at.Zinv_h, model.live), i + 1)
-        hermitian.multiply(h, at.Zinv[i], at.Zinv_h[i])
-        fetch((at.residual, at.gradient, at.inverse_x), i + 1)
-        power = 0.0
-        for m in range(size):
-            power += point.Q[i, m, m].real
-        objective += power + model.server_cost * x[server] ** 3
-        slack += hermitian.real_inner(point.Q[i], point.Z[i])
+    for t in range(pattern.first_radio):
+        r, j = pattern.terms[t, 0], pattern.terms[t, 1]
+        slope = model.coefficient[t]
+        if t < pattern.first_cube:
+            residual[r] += slope * x[j]
+        else:
+            at.curvature[j] += 6 * y[r] * slope * x[j]
+            slope *= x[j] * x[j]
+            residual[r] += slope * x[j]
+            slope *= 3
+        at.slope[t] = slope
+        gradient[j] += y[r] * slope
+    for j in range(variables):
+        at.give[j] = model.live[j] / at.curvature[j]
+    _add_radios(pattern, model, point, at)
+    for s in range(len(pattern.stores)):  # the Newton system keeps these as unknowns
+        j = pattern.stores[s, 0]
+        at.curvature[j], at.give[j] = (at.curvature[j] + stiffness) * model.live[j], 0.0
+    for e in range(len(at.entries)):
+        at.entries[e] = 0.0
+    for n in range(len(pattern.products)):
+        left, give, right = pattern.products[n, 1], pattern.products[n, 2], pattern.products[n, 3]
+        at.entries[pattern.products[n, 0]] += at.slope[left] * at.give[give] * at.slope[right]
 
-        for j in range(width):
-            inverse_x[j] = live[j] / (x[j] + (1 - live[j]))
-            give[j] = z[j] * inverse_x[j]  # the curvature for now; it is inverted below
-            slack += x[j] * z[j]
-        for j in range(width - limits):
-            give[j] += give[limits + j]
-        for r in range(rows):
-            residual[r] = model.constant[i, r]
-        for r in range(stores):
-            give[stores + r] += stiffness
-            residual[r] += x[stores + r] - (point.x[i - 1, stores + r] if i else 0.0)
-            gradient[stores + r] = y[r] - (point.y[i + 1, r] if i < slots - 1 else 0.0)
-        fetch((at.give, at.slope, at.diagonal, at.pair, at.to_server), i + 1)
-        for k in range(users):
-            local, offload, price = x[k], x[users + k], y[k]
-            spent = model.local_cost[k] * local * local * local
-            slope[k] = 3 * model.local_cost[k] * local * local
-            if live[users + k]:
-                growth = model.exponent[k] * offload
-                sending = math.exp(model.log_noise[i, k] + growth)
-                spent += sending * _one_less_decay(growth)
-                slope[users + k] = model.exponent[k] * sending
-            for m in range(size):
-                spent -= h[k, m].real * at.Qh[i, k, m].real + h[k, m].imag * at.Qh[i, k, m].imag
-            residual[k] += spent + x[spills + k]
-            short += max(residual[k] - x[spills + k], 0.0)
-            residual[users + k] += local + offload
-            residual[server] -= offload
-            gradient[k] = price * slope[k] + y[users + k]
-            gradient[users + k] = price * slope[users + k] + y[users + k] - y[server]
-            gradient[spills + k] = price
-            give[k] += 6 * price * model.local_cost[k] * local
-            give[users + k] += price * model.exponent[k] * slope[users + k]
-        residual[server] += x[server]
-        gradient[server] = 3 * model.server_cost * x[server] ** 2 + y[server]
-        give[server] += 6 * model.server_cost * x[server]
-        if rows > stores:
-            residual[stores] += power + x[spills + users]
-            gradient[spills + users] = y[stores]
-
-        fetch((model.constant, model.live_rows, model.log_noise), i + 1)
-        for j in range(limits):
-            give[j] = live[j] / (give[j] + (1 - live[j]))
-            bound = z[limits + j] if limits + j < width else 0.0
-            mispriced += abs(gradient[j] - z[j] + bound) * x[j]
-        for r in range(rows):
-            unmet += abs(y[r] * residual[r])
-            diagonal[r] = 1 - model.live_rows[i, r]
-
-        for r in range(stores):
-            diagonal[r] += give[stores + r] + (at.give[i - 1, stores + r] if i else 0.0)
-        for k in range(users):
-            by_local, by_offload = give[k] * slope[k], give[users + k] * slope[users + k]
-            diagonal[k] += by_local * slope[k] + by_offload * slope[users + k] + give[spills + k]
-            diagonal[users + k] += give[k] + give[users + k]
-            diagonal[server] += give[users + k]
-            at.pair[i, k] = by_local + by_offload
-            at.to_server[i, k], at.to_server[i, users + k] = -by_offload, -give[users + k]
-        diagonal[server] += give[server]
-        if rows > stores:
-            diagonal[stores] += give[spills + users]
-    return objective, slack, unmet, mispriced, short
+    for j in range(variables):
+        at.pull[j] = gradient[j] - z[j]
+    for n in range(len(limited)):
+        at.pull[limited[n]] += z[variables + n]
+    unmet, excess = 0.0, 0.0
+    for j in range(variables):
+        unmet += abs(at.pull[j]) * x[j]
+    for r in range(cost):
+        unmet += abs(y[r] * residual[r])
+    for s in range(len(pattern.slacks)):
+        excess += maximum(residual[pattern.slacks[s, 0]] - x[pattern.slacks[s, 1]], 0.0)
+    weight = model.probability[0]
+    return (
+        total(weight * residual[cost]),
+        total(weight * slack),
+        total(weight * unmet),
+        total(weight * excess),
+    )
 
 
 @kernel
-def _one_less_decay(growth: float) -> float:
-    """1 − e^−growth. Most radios are idle, and for them the series is exact and far quicker."""
-    if growth < 1e-4:
-        return growth * (1 - growth * (0.5 - growth * (1 / 6 - growth / 24)))
-    return -math.expm1(-growth)
+def _add_beams(pattern: Pattern, state: Any, channels: View, point: Any, at: Any, work: View) -> Lanes:
+    """The terms in Q. Returns tr(QZ), or NaN if Z has left its cone."""
+    trace_price = state.trace_cost + state.trace_coefficient * point.y[pattern.trace_row]
+    hermitian.price_matrix(trace_price, point.y, pattern.first_beam, channels, point.Z)
+    slack = 0.0 if hermitian.factorise(point.Z, point.Z, 0.0, work) else np.nan
+    hermitian.invert(work, at.Zinv)
+    hermitian.apply(point.Q, channels, at.Qh)
+    hermitian.apply(at.Zinv, channels, at.Zinv_h)
+    for m in range(len(work)):
+        at.residual[len(at.residual) - 1] += state.trace_cost * point.Q[m, m].real
+        at.residual[pattern.trace_row] += state.trace_coefficient * point.Q[m, m].real
+        for k in range(len(channels)):
+            at.residual[pattern.first_beam + k] -= inner(channels[k, m], at.Qh[k, m])
+        for n in range(len(work)):
+            slack += inner(point.Q[m, n], point.Z[m, n])
+    return slack
+
+
+@kernel
+def _add_radios(pattern: Pattern, model: Any, point: Any, at: Any) -> None:
+    """The terms s·w·(e^u − 1), with u = ρR/s. Their Hessian in (R, s) is c·v·vᵀ, with v = (ρ, −u).
+
+    With the barrier's diagonal it is inverted as L·D·Lᵀ, which takes no differences.
+    """
+    for n in range(pattern.radios):
+        first, second = pattern.first_radio + n, pattern.first_radio + pattern.radios + n
+        r, bits, airtime = pattern.terms[first, 0], pattern.terms[first, 1], pattern.terms[second, 1]
+        noise, rho, price = model.coefficient[first], model.coefficient[second], point.y[r]
+        share = point.x[airtime] + (1 - model.live[airtime])
+        u = rho * point.x[bits] / share
+        above_noise = noise * expm1(u)
+        power = above_noise + noise
+        at.residual[r] += share * above_noise
+        at.slope[first], at.slope[second] = rho * power, above_noise - u * power
+        at.gradient[bits] += price * at.slope[first]
+        at.gradient[airtime] += price * at.slope[second]
+
+        c = price * power / share
+        at_fixed_airtime = model.live[bits] / (at.curvature[bits] + c * rho * rho)
+        following = c * rho * u * at_fixed_airtime
+        give = model.live[airtime] / (
+            at.curvature[airtime] + c * u * u * at.curvature[bits] * at_fixed_airtime
+        )
+        at.give[bits], at.give[airtime] = at_fixed_airtime + following * following * give, give
+        at.give[len(pattern.weight) + n] = following * give

@@ -4,21 +4,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import entry, keep_small
-from policies.planner.newton import direction, low_rank, scaling, step, tridiagonal
-from policies.planner.newton.layout import Weights, new_linearised, new_point
-from policies.planner.newton.linearise import linearise
-from policies.planner.newton.start import start
-from policies.planner.problem import Problem
-from simulator.arrays import Floats
+from policies.planner.compiled import entry, keep_small, kernel
+from policies.planner.model.pattern import Pattern
+from policies.planner.model.program import Tables
+from policies.planner.newton import by_slot, direction, start
+from policies.planner.newton.arrays import Workspace
+from policies.planner.newton.lanes import group
+from policies.planner.newton.linearise import carry_stores, linearise
+from simulator.arrays import Complexes, Floats
+
+STARTING, PREDICTING, CORRECTING, FINISHED = range(4)
 
 
 class Strategy(NamedTuple):
     """How boldly to go."""
 
     tolerance: float = 1e-8  # on the estimated gap
-    start: float = 0.5  # the first barrier weight for ten slots, in the units of the scaled problem
-    weights: Weights = Weights(backlog=0.15, spill=8.0, beam=35.0)
+    start: float = 0.5  # the first barrier weight for ten slots, in the units of the cost
     fraction: float = 0.96  # of the way to the boundary
     price_fraction: float = 0.86  # less for the prices: a Z too near its boundary jams its slot's beams
     last_fraction: float = 0.99  # both grow to this near the end
@@ -27,86 +29,148 @@ class Strategy(NamedTuple):
     most_centring: float = 0.12  # but is not raised above this share because a predictor was cut short
     bend: float = 1.0  # the weight of the predictor's second-order terms
     split: float = 3e-4  # above this gap, primal and dual steps may differ in length
-    free: bool = True  # see `dual_step`; it takes fewer steps, but may leave idle variables mispriced
+    free: bool = True  # see `dual_reach`; it takes fewer steps, but may leave idle variables mispriced
     stiffness: float = 1.5e-11  # see `linearise`
+    growth: float = 2.0  # e-folds by which a radio's power may grow in one step
     patience: int = 120  # iterations
 
 
-_GROWTH = 2.0  # e-folds by which a radio's bill may grow in one step
+class Answer(NamedTuple):
+    """The best iterate in SI units, and two arrays of scratch."""
+
+    x: Floats  # [N,variables]
+    y: Floats  # [N,rows]
+    Q: Complexes  # [N,M,M] joules
+    signs: np.ndarray  # [N,rows + 1]
+    limited: np.ndarray  # [variables]
+
+
 _RUNAWAY = 1e18  # a gap this many times the objective: the prices have left for infinity
 _STALL = 12  # iterations without progress near the end, where rounding has taken over
 
 
 @entry
 def iterate(
-    p: Problem, local: Floats, offload: Floats, server: Floats, how: Strategy, by_user: bool | None
-) -> Any:
-    """From a guess at the bits to (plan, prices, iterations) in SI units; as good as it got, and unproven.
+    pattern: Pattern, tables: Tables, how: Strategy, space: Workspace, state: Any, answer: Answer
+) -> None:
+    """Runs until `state.phase` is FINISHED, and leaves an unproven answer.
 
-    `by_user` is True or None, so that each elimination is compiled only when it is first needed.
+    If the workspace has no room for the factors of `by_slot`, it also returns whenever the Newton system is
+    to be solved. The caller then does that, and calls again.
     """
     keep_small()
-    units = scaling.choose_units(p, local, offload, server)
-    model = scaling.scaled_model(p, units, how.weights)
-    point, move, other, at = new_point(model), new_point(model), new_point(model), new_linearised(model)
-    slots, users, size = model.channels.shape
-    rows = point.y.shape[1]
-    if by_user is None:
-        blocks = tridiagonal.new_blocks(slots, users, size, rows)
-    else:
-        coupling = low_rank.new_coupling(slots, users, size, rows)
-    work = np.zeros((2, size, size), np.complex128)
-    products = slots * size * model.beam_weight
-    for i in range(slots):
-        for j in range(len(model.weight)):
-            products += model.live[i, j] * model.weight[j]
-    # Stores grow with the horizon, and the start must be large enough to hold them.
-    start(model, units, local, offload, server, how.start * max(slots / 10, 1.0), point)
+    model, point, move, at = space.model, space.point, space.move, space.at
+    users = tables.downlink.shape[1]
+    slots = 0.0  # on the way from the first slot to a last one
+    for i in range(len(tables.probability)):
+        slots += tables.probability[i]
+    if state.phase == STARTING:
+        start.drop_forced(pattern, tables, answer.signs)
+        start.scale(pattern, tables, answer.signs, model, answer.limited, state)
+        mu = how.start * max(slots / 10, 1.0)  # stores grow with the horizon, and the start must hold them
+        start.first_iterate(pattern, tables, model, answer.limited, state, mu, point, at.unmet)
+        state.least = np.inf
+    limited = answer.limited[: state.limited]
 
-    best, least, improved, iteration, objective = point, np.inf, 0, 0, 0.0
-    for iteration in range(how.patience):
-        stiffness = how.stiffness * min(objective / (slots * users), 1.0)
-        objective, slack, unmet, mispriced, short = linearise(model, point, at, work[0], stiffness)
-        error = (slack + unmet + mispriced + short) / objective
-        if not error < np.inf or (least < 1e-4 and iteration > improved + _STALL):
-            break
-        if error < least or least > 1e-4:
-            best, least, improved = point, error, iteration
-        if error < how.tolerance or error > _RUNAWAY:
-            break
-
-        if by_user is None:
-            tridiagonal.factorise(model, point, at, blocks)
+    while True:
+        target = bend = curve = 0.0
+        if state.phase != STARTING:
+            target, curve = _follow(pattern, limited, how, space, state)
+        if state.phase == PREDICTING:
+            state.phase, bend = CORRECTING, how.bend
         else:
-            low_rank.factorise(model, point, at, coupling)
-        fraction = max(how.fraction, min(how.last_fraction, 1 - error))
-        price_fraction = max(how.price_fraction, min(fraction, 1 - 100 * error))
-        target = bend = curve = primal = dual = 0.0
-        for correcting in (False, True):
-            direction.aim(model, point, at, target, bend, curve, move, work)
-            if by_user is None:
-                tridiagonal.solve(at, blocks, move.y)
-            else:
-                low_rank.solve(at, coupling, move.y)
-            direction.respond(model, point, at, move, work)
-            primal = step.primal_step(point, at, move, fraction if correcting else 1.0, work[0])
-            primal = step.within_trust(model, point, at, move, primal, slack / products, _GROWTH)
-            dual = step.dual_step(
-                model, point, move, price_fraction if correcting else 1.0, how.free, work[0]
-            )
-            if error < how.split:
-                primal = dual = min(primal, dual)
-            if not correcting:
-                ratio = min(step.complementarity_after(point, move, primal, dual) / slack, 1.0)
-                target = max(
-                    max(min(ratio**3, how.most_centring), how.centring) * slack,
-                    min(how.floor * (unmet + mispriced), slack),
-                )
-                # Below the tolerance there is nothing to gain, and centring there clears the last residuals.
-                target = max(target, 0.1 * how.tolerance * objective) / products
-                bend, curve = how.bend, how.bend * min(primal, dual)
-        before = point
-        if improved == iteration:  # the best iterate must not be written over
-            point, other = other, point
-        step.advance(before, move, primal, dual, 1 - fraction, point)
-    return scaling.unscaled_plan(p, units, best), scaling.unscaled_prices(p, units, model, best.y), iteration
+            carry_stores(pattern, tables, model, point, at)
+            stiffness = how.stiffness * min(state.objective / (slots * users), 1.0)
+            state.phase = PREDICTING if _go_on(pattern, limited, how, stiffness, space, state) else FINISHED
+        if state.phase == FINISHED:
+            start.unscale(tables, answer.signs, space.best, answer.x, answer.y, answer.Q)
+            return
+        work = group(space.work, 0), group(space.work, 1)
+        for g in range(len(point.x)):
+            views = group(model, g), group(point, g), group(at, g), group(move, g)
+            direction.aim(pattern, limited, state, target, bend, curve, *views, work)
+        if not space.factors.rows.size:
+            return
+        if state.phase == PREDICTING:
+            by_slot.factorise(pattern, tables, state, model, point, at, space.factors)
+        by_slot.solve(pattern, tables, at, space.factors, move)
+
+
+@kernel
+def _go_on(
+    pattern: Pattern, limited: np.ndarray, how: Strategy, stiffness: float, space: Workspace, state: Any
+) -> bool:
+    """Linearises at the present iterate, keeps that if it is the best, and says whether to take a step."""
+    keep_small()
+    state.objective = state.slack = state.unmet = excess = 0.0
+    for g in range(len(space.point.x)):
+        views = group(space.model, g), group(space.point, g), group(space.at, g)
+        parts = linearise(pattern, limited, state, stiffness, *views, group(space.work, 0))
+        state.objective += parts[0]
+        state.slack += parts[1]
+        state.unmet += parts[2]
+        excess += parts[3]
+    state.error = (state.slack + state.unmet + excess) / abs(state.objective)
+    if not state.error < np.inf or (state.least < 1e-4 and state.iteration > state.improved + _STALL):
+        return False
+    if state.error < state.least or state.least > 1e-4:
+        state.least, state.improved = state.error, state.iteration
+        for g in range(len(space.point.x)):
+            direction.keep(group(space.point, g), group(space.best, g))
+    return how.tolerance < state.error < _RUNAWAY and state.iteration < how.patience and not state.interrupted
+
+
+@kernel
+def _follow(
+    pattern: Pattern, limited: np.ndarray, how: Strategy, space: Workspace, state: Any
+) -> tuple[float, float]:
+    """Completes the direction and finds the step lengths. A corrector is then taken.
+
+    A predictor gives the corrector's target and the weight of its second-order terms.
+    """
+    keep_small()
+    groups, width, work = len(space.point.x), len(pattern.weight) + len(limited), group(space.work, 0)
+    fraction = price_fraction = 1.0
+    if state.phase == CORRECTING:
+        fraction = max(how.fraction, min(how.last_fraction, 1 - state.error))
+        price_fraction = max(how.price_fraction, min(fraction, 1 - 100 * state.error))
+    primal, dual = 1 / fraction, 1 / price_fraction
+    for g in range(groups):
+        model, point, at, move = (
+            group(space.model, g),
+            group(space.point, g),
+            group(space.at, g),
+            group(space.move, g),
+        )
+        direction.respond(pattern, limited, state, model, point, at, move, work)
+        primal = direction.primal_reach(width, point, at, move, primal, _precision(fraction), work)
+        primal = direction.within_trust(
+            pattern, model, point, at, move, primal, state.slack / state.products, how.growth
+        )
+        dual = direction.dual_reach(
+            pattern, 0 if how.free else width, point, move, dual, _precision(price_fraction), work
+        )
+    primal, dual = fraction * primal, price_fraction * dual
+    if state.error < how.split:
+        primal = dual = min(primal, dual)
+
+    if state.phase == CORRECTING:
+        for g in range(groups):
+            direction.advance(width, group(space.point, g), group(space.move, g), primal, dual, 1 - fraction)
+        state.iteration += 1
+        return 0.0, 0.0
+    after = 0.0
+    for g in range(groups):
+        views = group(space.model, g), group(space.point, g), group(space.move, g)
+        after += direction.complementarity_after(width, *views, primal, dual)
+    centring = max(min((after / state.slack) ** 3, how.most_centring), how.centring)
+    target = max(centring * state.slack, min(how.floor * state.unmet, state.slack))
+    # Below the tolerance there is nothing to gain, and centring there clears the last residuals.
+    target = max(target, 0.1 * how.tolerance * state.objective)
+    return target / state.products, how.bend * min(primal, dual)
+
+
+@kernel
+def _precision(fraction: float) -> float:
+    """How closely the boundary of a cone must be found."""
+    return 0.4 * (1 - fraction) if fraction < 1 else 0.1

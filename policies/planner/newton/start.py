@@ -1,72 +1,205 @@
-"""The first iterate: near a guess at the bits, inside every bound, and perfectly centred."""
+"""From the tables to the first iterate, and from the best iterate back to SI units."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from policies.planner.compiled import keep_small, kernel
-from policies.planner.newton.layout import Model, Point, offsets
-from policies.planner.newton.scaling import Units
-from simulator.arrays import Floats
+from policies.planner.model.pattern import Pattern
+from policies.planner.model.program import Tables
+from policies.planner.newton.arrays import BEAM_WEIGHT, Model, Point
+from policies.planner.newton.lanes import LANES, slot
+from simulator.arrays import Complexes, Floats
+
+_MARGIN = 0.1  # of a unit: how far the first iterate is from the guess
+_RISES, _FALLS = 1, 2
 
 
 @kernel
-def start(
-    model: Model, units: Units, local: Floats, offload: Floats, server: Floats, mu: float, point: Point
-) -> None:
-    keep_small()
-    slots, users, size = model.channels.shape
-    stores, spills, limits = offsets(users)
-    x, y = point.x, point.y
+def drop_forced(pattern: Pattern, tables: Tables, signs: np.ndarray) -> None:
+    """Removes the variables that a row forces to zero, as the method needs an interior.
 
+    A row does so if its constant and all its terms have one sign. `signs` [N,rows + 1] ends as the signs that
+    each row's terms can still take: none in a row that is not live.
+    """
+    keep_small()
+    slots, users, antennas = tables.downlink.shape
+    upper, cost = tables.upper, signs.shape[1] - 1
+    changed, forwards = True, True
+    while changed:
+        changed = False
+        for step in range(slots):
+            i = step if forwards else slots - 1 - step
+            parent, row, again = tables.parent[i], signs[i], True
+            while again:
+                for r in range(cost):
+                    row[r] = _sign(tables.constant[i, r])
+                for t in range(pattern.first_radio + pattern.radios):
+                    if upper[i, pattern.terms[t, 1]] > 0:
+                        row[pattern.terms[t, 0]] |= _sign(tables.coefficient[i, t])
+                for s in range(len(pattern.stores) if i else 0):
+                    if upper[parent, pattern.stores[s, 0]] > 0:
+                        row[pattern.stores[s, 2]] |= _FALLS
+                for k in range(users):
+                    for m in range(antennas):
+                        if tables.downlink[i, k, m] != 0:
+                            row[pattern.first_beam + k] |= _FALLS
+                row[cost], again = _RISES | _FALLS, False
+                for t in range(pattern.first_radio + pattern.radios):
+                    r, j = pattern.terms[t, 0], pattern.terms[t, 1]
+                    if row[r] != _RISES | _FALLS and upper[i, j] > 0 and tables.coefficient[i, t] != 0:
+                        upper[i, j], again = 0.0, True
+                        changed = changed or not forwards
+                for s in range(len(pattern.stores) if i else 0):
+                    if (
+                        row[pattern.stores[s, 2]] != _RISES | _FALLS
+                        and upper[parent, pattern.stores[s, 0]] > 0
+                    ):
+                        upper[parent, pattern.stores[s, 0]], changed = 0.0, True
+        forwards = not forwards
+
+
+@kernel
+def _sign(value: float) -> int:
+    return _RISES * (value > 0) + _FALLS * (value < 0)
+
+
+@kernel
+def scale(
+    pattern: Pattern, tables: Tables, signs: np.ndarray, model: Model, limited: np.ndarray, state: Any
+) -> None:
+    """Fills the model, and lists the variables that have an upper limit in some slot."""
+    keep_small()
+    slots, users, antennas = tables.downlink.shape
+    variables, row_unit, unit = len(pattern.weight), tables.row_unit, tables.variable_unit
+    for j in range(variables):
+        for i in range(slots):
+            if 0 < tables.upper[i, j] < np.inf:
+                limited[state.limited] = j
+                state.limited += 1
+                break
+    state.trace_cost = tables.trace[0] / row_unit[-1]
+    state.trace_coefficient = tables.trace[1] * tables.trace[0] / row_unit[pattern.trace_row]
+    for i in range(slots):
+        live, coefficient = slot(model.live, i), slot(model.coefficient, i)
+        slot(model.probability, i)[0] = tables.probability[i]
+        products = antennas * BEAM_WEIGHT
+        for j in range(variables):
+            live[j] = 1.0 if tables.upper[i, j] > 0 else 0.0
+            products += live[j] * pattern.weight[j]
+        for n in range(state.limited):
+            live[variables + n] = 1.0 if 0 < tables.upper[i, limited[n]] < np.inf else 0.0
+            products += live[variables + n]
+        state.products += tables.probability[i] * products
+        for r in range(len(row_unit)):
+            if signs[i, r] == _RISES | _FALLS:
+                slot(model.constant, i)[r] = tables.constant[i, r] / row_unit[r]
+        for t in range(pattern.first_radio):
+            r, j = pattern.terms[t, 0], pattern.terms[t, 1]
+            size = unit[j] if t < pattern.first_cube else unit[j] * unit[j] * unit[j]
+            coefficient[t] = tables.coefficient[i, t] * size / row_unit[r] if live[j] else 0.0
+        for t in range(pattern.first_radio, pattern.first_radio + pattern.radios):
+            bits, airtime = pattern.terms[t, 1], pattern.terms[t + pattern.radios, 1]
+            if live[bits]:
+                coefficient[t] = tables.coefficient[i, t] * unit[airtime] / row_unit[pattern.terms[t, 0]]
+                coefficient[t + pattern.radios] = (
+                    tables.coefficient[i, t + pattern.radios] * unit[bits] / unit[airtime]
+                )
+        for k in range(users):
+            amplitude = math.sqrt(tables.efficiency[k] * (tables.trace[0] / row_unit[pattern.first_beam + k]))
+            for m in range(antennas):
+                slot(model.channels, i)[k, m] = amplitude * tables.downlink[i, k, m]
+
+
+@kernel
+def first_iterate(
+    pattern: Pattern,
+    tables: Tables,
+    model: Model,
+    limited: np.ndarray,
+    state: Any,
+    mu: float,
+    point: Point,
+    room: Floats,
+) -> None:
+    """Near the guess, inside every bound, and with every product x·z equal to `mu`. `room` is scratch."""
+    keep_small()
+    slots, users, antennas = tables.downlink.shape
+    variables, cost, unit = len(pattern.weight), len(pattern.energy_rows), tables.variable_unit
     strongest = 1.0
     for i in range(slots):
-        total = 0.0
+        channels, gain = slot(model.channels, i), 0.0
         for k in range(users):
-            for m in range(size):
-                total += model.channels[i, k, m].real ** 2 + model.channels[i, k, m].imag ** 2
-        strongest = max(strongest, total)
-    price = 0.7 / strongest  # so that Z is well inside its cone
+            for m in range(antennas):
+                gain += channels[k, m].real ** 2 + channels[k, m].imag ** 2
+        strongest = max(strongest, gain)
+    most_power, trace_price = np.inf, state.trace_cost
+    if pattern.trace_row < cost:
+        most_power = -slot(model.constant, 0)[pattern.trace_row] / state.trace_coefficient
+        trace_price += mu / most_power
+    price = 0.7 * trace_price / strongest  # so that Z is well inside its cone
 
-    sent = 0.0
-    for k in range(users):
-        mean, backlog = 0.0, 0.0
-        for i in range(slots):
-            mean -= model.constant[i, users + k] / slots
-        margin = 0.1 * mean
-        for i in range(slots):
-            j = i - units.lead
-            computed, offloaded = (
-                (local[j, k] / units.bits, offload[j, k] / units.bits) if j >= 0 else (0.0, 0.0)
-            )
-            backlog = max(backlog - model.constant[i, users + k] - computed - offloaded, 0.0)
-            x[i, k] = computed + min(margin, 0.5 * (mu / (price * model.local_cost[k])) ** (1 / 3))
-            x[i, users + k] = offloaded + min(
-                margin, 0.3 / model.exponent[k], model.upper[i, 2 * users] / users
-            )
-            if model.live[i, users + k]:
-                affordable = math.log1p(math.exp(min(math.log(mu / price) - model.log_noise[i, k], 50.0)))
-                x[i, users + k] = min(x[i, users + k], offloaded + affordable / model.exponent[k])
-            x[i, stores + users + k] = backlog + margin
-            x[i, stores + k] = x[i, spills + k] = mu / price
-            y[i, k] = price * model.live_rows[i, k]
-        sent += margin
+    for i in range(len(point.x) * LANES):
+        slot(point.y, i)[cost] = 1.0
+        for m in range(antennas):
+            slot(point.Q, i)[m, m] = min(mu / trace_price, 0.5 * most_power / antennas)
     for i in range(slots):
-        j = i + 1 - units.lead
-        served = server[j] / units.bits if j < len(server) else 0.0
-        x[i, 2 * users] = served + min(max(sent, 0.1 / slots), model.upper[i, 2 * users])
-        x[i, stores + 2 * users] = x[i, 2 * users]
+        x, y, z, left = slot(point.x, i), slot(point.y, i), slot(point.z, i), slot(room, i)
+        live, coefficient = slot(model.live, i), slot(model.coefficient, i)
+        for j in range(variables):
+            x[j] = _MARGIN
+        for t in range(pattern.first_cube, pattern.first_radio):
+            j = pattern.terms[t, 1]
+            worth = coefficient[t] * (price if pattern.terms[t, 0] < cost else 1.0)
+            x[j] = min(x[j], 0.5 * (mu / worth) ** (1 / 3))
+        for j in range(variables):
+            x[j] = min(tables.guess[i, j] + x[j] * unit[j], 0.8 * tables.upper[i, j]) / unit[j]
+        for t in range(pattern.first_radio, pattern.first_radio + pattern.radios):
+            # A radio starts near the rate of the guess, as its energy is exponential in the rate.
+            bits, airtime = pattern.terms[t, 1], pattern.terms[t + pattern.radios, 1]
+            share = x[airtime] if live[airtime] else 1.0
+            guessed = tables.guess[i, bits] / unit[bits]
+            if live[airtime]:
+                guessed *= min(share * unit[airtime] / tables.guess[i, airtime], 1.0)
+            rise = min(0.3, math.log1p(mu / (price * share * coefficient[t])))
+            if live[bits]:
+                x[bits] = min(x[bits], guessed + rise * share / coefficient[t + pattern.radios])
 
+        for r in range(cost):
+            left[r] = -slot(model.constant, i)[r]
+        for t in range(len(pattern.stores) + len(pattern.slacks), pattern.first_cube):
+            left[pattern.terms[t, 0]] -= coefficient[t] * x[pattern.terms[t, 1]]
+        for s in range(len(pattern.stores) if i else 0):
+            left[pattern.stores[s, 2]] += (
+                tables.kept[s] * slot(point.x, tables.parent[i])[pattern.stores[s, 0]]
+            )
+        for s in range(len(pattern.stores)):
+            j, r = pattern.stores[s, 0], pattern.stores[s, 1]
+            level = mu / price if pattern.energy_rows[r] else max(left[r], 0.0) + _MARGIN
+            x[j] = min(level, 0.8 * tables.upper[i, j] / unit[j])
+        for s in range(len(pattern.slacks)):
+            r, j = pattern.slacks[s, 0], pattern.slacks[s, 1]
+            x[j] = live[j] * (mu / price if pattern.energy_rows[r] else max(0.5 * left[r], _MARGIN))
+            y[r] = mu / x[j] if live[j] else 0.0
+        for n in range(state.limited):
+            j = limited[n]
+            x[variables + n] = tables.upper[i, j] / unit[j] - x[j] if live[variables + n] else 0.0
+        for j in range(variables + state.limited):
+            z[j] = mu / x[j] if live[j] else 0.0
+
+
+@kernel
+def unscale(tables: Tables, signs: np.ndarray, best: Point, x: Floats, y: Floats, Q: Complexes) -> None:
+    """Writes the variables, the prices and Q in SI units. A row that is not live has no price: NaN."""
+    keep_small()
+    slots, _, antennas = tables.downlink.shape
     for i in range(slots):
-        beam = mu
-        if y.shape[1] > stores:
-            beam = min(mu, -model.constant[i, stores] / (size + 1))
-            x[i, spills + users] = -model.constant[i, stores] - size * beam
-            y[i, stores] = mu / x[i, spills + users]
-        for m in range(size):
-            point.Q[i, m, m] = beam
-        for j in range(limits, x.shape[1]):
-            if model.live[i, j]:
-                top = model.upper[i, j - limits]
-                x[i, j - limits] = min(x[i, j - limits], 0.8 * top)
-                x[i, j] = top - x[i, j - limits]
         for j in range(x.shape[1]):
-            x[i, j], point.z[i, j] = (x[i, j], mu / x[i, j]) if model.live[i, j] else (0.0, 0.0)
+            x[i, j] = slot(best.x, i)[j] * tables.variable_unit[j]
+        for r in range(y.shape[1]):
+            price = slot(best.y, i)[r] * (tables.row_unit[-1] / tables.row_unit[r])
+            y[i, r] = price if signs[i, r] == _RISES | _FALLS else np.nan
+        for r in range(antennas):
+            for s in range(antennas):
+                Q[i, r, s] = slot(best.Q, i)[r, s] * tables.trace[0]

@@ -7,7 +7,7 @@ import pytest
 
 import wptmec
 from benchmarks.instances import random_instance
-from policies.planner.certificate import lower_bound
+from policies.planner.proof.bound import lower_bound
 from policies.planner.problem import make_problem
 from simulator.physics import physics_of
 from tests.policies.support import closed_forms, dual_bound, proven, small

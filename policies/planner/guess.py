@@ -1,0 +1,117 @@
+"""A rough schedule, and the usual size of each quantity. Solvers start from the one and count in the other."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from policies.planner.compiled import entry, keep_small
+from policies.planner.problem import Problem
+from policies.planner.waterfilling import selfish_schedule
+from simulator.arrays import Floats
+
+
+class Guess(NamedTuple):
+    local: Floats  # [N,K] bits
+    offload: Floats  # [N,K] bits
+    server: Floats  # [N] bits
+    dropped: Any  # [N,K] bits, or 0
+    airtime: float  # each user's share of a slot
+    efficiency: Floats  # [K] of the harvester at its best
+    cost_unit: float  # joules: a user's share of a slot's cost
+    beam_unit: float  # joules: its share of the energy sent
+    energy_unit: Floats  # [K] joules: what each user harvests of that
+    bit_unit: Floats  # [K] its mean arrival
+    server_unit: float  # bits
+
+
+def make_guess(problem: Problem) -> Guess:
+    """Each user minimises its own energy in an equal share of the slot, and drops what is not worth it."""
+    users = len(problem.charge)
+    airtime = 1 / (users + problem.half_duplex * users) if problem.tdma else 1.0
+    efficiency = problem.efficiency
+    if problem.piece_slope.size:
+        efficiency = problem.piece_slope.max(axis=(0, 2))
+        efficiency = np.where(efficiency > 0, efficiency, 1.0)
+    alone = problem if airtime == 1 else problem.in_share(airtime)
+    if problem.max_server < math.inf:  # each user is held near its share of what the server can take
+        alone = alone.changed(max_offload=np.minimum(alone.max_offload, 2 * problem.max_server / users))
+    if problem.drops:
+        alone = _worth_doing(alone, efficiency)
+    if problem.is_chain:
+        local, offload, server = selfish_schedule(alone)
+    else:  # every slot clears its own arrivals
+        local, offload, _ = selfish_schedule(alone.changed(max_backlog=0)._replace(server_deadline=1.0))
+        server = np.append(problem.server_backlog, offload.sum(axis=1)[problem.parent[1:]])
+    dropped, penalties = 0.0, 0.0
+    if problem.drops:
+        undone = np.maximum(problem.probability @ (problem.arrivals - local - offload), 0.0)
+        deadlines = problem.max_backlog < math.inf
+        dropped = deadlines * (undone / np.maximum(problem.probability @ deadlines, 1e-300))
+        penalties = float(np.where(problem.penalty < math.inf, problem.penalty, 0.0) @ undone)
+    units = _units(alone, local, offload, server, efficiency + 0.0, penalties)
+    return Guess(local, offload, server, dropped, airtime, efficiency, *units)
+
+
+def _worth_doing(problem: Problem, efficiency: Floats) -> Problem:
+    """Limits the work of users who may drop bits to what the penalty justifies and the power limit allows."""
+    with np.errstate(all="ignore"):
+        gain = efficiency * (np.abs(problem.downlink) ** 2).sum(axis=2).mean(axis=0)
+        free = problem.charge / problem.probability.sum() + problem.ambient.mean(axis=0)
+        harvest = np.where(gain > 0, gain * problem.slot_duration * problem.max_power, 0.0)
+        if problem.piece_slope.size:
+            pieces = np.where(problem.piece_slope > 0, problem.piece_slope * problem.piece_width, 0.0)
+            harvest = np.minimum(harvest, problem.slot_duration * pieces.sum(axis=2).mean(axis=0))
+        worth = problem.penalty * gain  # the joules at the user that a bit justifies
+        local = np.minimum(np.sqrt(worth / (3 * problem.local_cost)), np.cbrt(harvest / problem.local_cost))
+        local = np.maximum(local, np.cbrt(free / problem.local_cost))
+        power = np.minimum(worth / problem.exponent - problem.noise_energy, harvest)
+        offload = np.log1p(np.maximum(power, free) / problem.noise_energy) / problem.exponent
+    must = problem.penalty == math.inf
+    return problem.changed(
+        max_local=np.minimum(problem.max_local, np.where(must, np.inf, local)),
+        max_offload=np.fmin(problem.max_offload, np.where(must, np.inf, offload)),
+    )
+
+
+@entry
+def _units(
+    p: Problem, local: Floats, offload: Floats, server: Floats, efficiency: Floats, penalties: float
+) -> tuple[float, float, Floats, Floats, float]:
+    keep_small()
+    slots, users, antennas = p.downlink.shape
+    gain, free, bits = np.zeros(users), np.zeros(users), np.zeros(users)
+    horizon, transmitted, others, sent = 0.0, 0.0, penalties, p.server_backlog
+    for i in range(slots):
+        horizon += p.probability[i]
+        others += p.probability[i] * p.server_cost * server[i] ** 3
+    for k in range(users):
+        need, lit, busy = p.charge_target[k] * (p.charge_value[k] > 0), 0.0, 0.0
+        for i in range(slots):
+            norm, chance = 0.0, p.probability[i]
+            for m in range(antennas):
+                norm += p.downlink[i, k, m].real ** 2 + p.downlink[i, k, m].imag ** 2
+            gain[k] += chance * efficiency[k] * norm
+            lit += chance * (norm > 0)
+            joules = p.demand[i, k] + p.local_cost[k] * local[i, k] ** 3
+            joules += efficiency[k] * p.slot_duration * p.min_received[i, k]
+            if offload[i, k] > 0:
+                joules += (
+                    p.noise_energy[i, k] * math.expm1(p.exponent[k] * offload[i, k]) + p.circuit_energy[k]
+                )
+            need += chance * joules
+            others += chance * (p.sending_cost * offload[i, k] + p.backlog_cost[i, k] * p.arrivals[i, k])
+            free[k] += chance * p.ambient[i, k]
+            bits[k] += chance * p.arrivals[i, k]
+            busy += chance * (p.arrivals[i, k] > 0)
+            sent += chance * offload[i, k]
+        bits[k] = bits[k] / busy if busy else 1.0
+        sent += 0.1 * bits[k] * busy
+        if lit:
+            gain[k] /= lit
+            transmitted += need / gain[k]
+    cost = (transmitted + others) / (horizon * users) or 1.0
+    beam = min(max(transmitted / (horizon * users), 1e-6 * cost), p.slot_duration * p.max_power)
+    for k in range(users):
+        gain[k] = max(gain[k] * beam, (free[k] + p.charge[k]) / horizon) or 1.0
+    return cost, beam, gain, bits, sent / horizon or 1.0

@@ -1,0 +1,52 @@
+"""The problem as a `Program`: one file for each part of the model, in the order of `FEATURES`.
+
+A feature is a function `add(program, problem, guess)`, which adds nothing where its keys are not set.
+"""
+
+import numpy as np
+
+from policies.planner.guess import Guess
+from policies.planner.model import (
+    airtime,
+    batteries,
+    dropping,
+    harvester,
+    queues,
+    server,
+    server_deadline,
+    transmitter,
+    work,
+)
+from policies.planner.model.pattern import Layout
+from policies.planner.model.program import Program, Tables
+from policies.planner.problem import Problem
+from policies.planner.solution import Prices
+from simulator.arrays import Complexes, Floats
+from simulator.plan import Plan
+
+FEATURES = (batteries, queues, dropping, work, airtime, server, server_deadline, harvester, transmitter)
+
+
+def state(problem: Problem, guess: Guess) -> tuple[Layout, Tables]:
+    program = Program(problem, guess.cost_unit, guess.beam_unit)
+    for feature in FEATURES:
+        feature.add(program, problem, guess)
+    return program.finish()
+
+
+def read(problem: Problem, layout: Layout, x: Floats, y: Floats, Q: Complexes) -> tuple[Plan, Prices]:
+    """The plan and the prices in an answer: the variables, the rows' multipliers, and Q in joules."""
+    value, row = layout.variables, layout.rows
+    shares = x[:, value["airtime"]] if "airtime" in value else None
+    plan = Plan(
+        x[:, value["local"]], x[:, value["offload"]], x[:, value["server"]], Q / problem.slot_duration, shares
+    )
+    full_power = problem.slot_duration * problem.max_power
+    prices = Prices(
+        energy=y[:, row["energy"]],
+        task=-y[:, row["task"]],
+        server=-y[:, row["server work"]],
+        power=y[:, row[transmitter.row(problem)]] / full_power if full_power < np.inf else np.zeros(len(x)),
+        received=y[:, row["received"]] if "received" in row else None,
+    )
+    return plan, prices

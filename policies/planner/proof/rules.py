@@ -1,0 +1,143 @@
+"""Checks a plan against the rules, in SI units. It shares nothing with the tables, the solvers or repair."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.planner.compiled import entry, keep_small, kernel
+from policies.planner.problem import Problem
+from policies.planner.proof.bound import is_semidefinite
+from simulator.arrays import Complexes, Floats
+from simulator.plan import Plan
+
+_ROUNDING = 1e-10  # of the amounts concerned: a tenth of the audit's tolerance
+_RULES = (
+    "",
+    "a covariance that is not positive semidefinite",
+    "more transmit power or airtime than the slot has",
+    "bits or airtime outside their limits",
+    "bits that have not arrived",
+    "a missed deadline",
+    "too little received power",
+    "more energy than a user has",
+    "server bits that were not offloaded, or too many",
+    "a missed deadline at the server",
+)
+
+
+class Verdict(NamedTuple):
+    """The plan's energy and cost in joules. Both are infinite if it breaks a rule."""
+
+    energy: float
+    cost: float
+    breach: str
+
+
+def judge(problem: Problem, plan: Plan) -> Verdict:
+    airtime = (plan.offload > 0) * 1.0 if plan.airtime is None else plan.airtime
+    rule, slot, energy, others = _judge(
+        problem, plan.local, plan.offload, airtime, plan.server, plan.covariance
+    )
+    if rule or not energy + others < math.inf:
+        return Verdict(math.inf, math.inf, f"{_RULES[rule] or 'no finite cost'} in slot {slot}")
+    return Verdict(energy, energy + others, "")
+
+
+@entry
+def _judge(
+    p: Problem, local: Floats, offload: Floats, airtime: Floats, server: Floats, Q: Complexes
+) -> tuple[int, int, float, float]:
+    """The first rule that is broken and its slot; the energy; and the rest of the cost."""
+    keep_small()
+    slots, users, antennas = p.downlink.shape
+    # Each slot's row follows its parent's. The spare row at the end is the state before the first slot.
+    queue, arrived, bits_forgiven, battery, spent, joules_forgiven = np.zeros((6, slots + 1, users))
+    reached, served, sent = np.zeros((3, slots + 1))
+    work = np.empty((antennas, antennas), np.complex128)
+    energy, others, top = 0.0, 0.0, 1 + _ROUNDING
+    sent[slots] = p.server_backlog
+    for i in range(slots):
+        j, chance, power, uplink = p.parent[i], p.probability[i], 0.0, 0.0
+        for m in range(antennas):
+            power += Q[i, m, m].real
+        if not _is_covariance(Q[i], _ROUNDING * power, work):
+            return 1, i, 0.0, 0.0
+        for k in range(users):
+            L, R, s = local[i, k], offload[i, k], airtime[i, k]
+            if not (0 <= L <= p.max_local[i, k] * top and 0 <= s <= top and R >= 0):
+                return 3, i, 0.0, 0.0
+            if R > 0 and not R <= s * p.max_offload[i, k] * top:
+                return 3, i, 0.0, 0.0
+            uplink += s * p.tdma
+            sent[i] += R
+            others += chance * p.sending_cost * R
+
+            arrived[i, k] = arrived[j, k] + p.arrivals[i, k]
+            waiting = queue[j, k] + p.arrivals[i, k] - L - R
+            queue[i, k] = min(max(waiting, 0.0), p.max_backlog[i, k])
+            others += chance * p.backlog_cost[i, k] * queue[i, k]
+            bits_forgiven[i, k] = bits_forgiven[j, k] + abs(waiting - queue[i, k])
+            if bits_forgiven[i, k] > _ROUNDING * arrived[i, k]:
+                if waiting < 0 or p.penalty[k] == np.inf:
+                    return 4 if waiting < 0 else 5, i, 0.0, 0.0
+                bits_forgiven[i, k] = bits_forgiven[j, k]
+                others += chance * p.penalty[k] * (waiting - queue[i, k])
+
+            received = 0.0
+            for r in range(antennas):
+                for c in range(antennas):
+                    received += (p.downlink[i, k, r].conjugate() * Q[i, r, c] * p.downlink[i, k, c]).real
+            if p.min_received[i, k] > max(received, 0.0) * top:
+                return 6, i, 0.0, 0.0
+            harvest = 0.0 if p.piece_width.shape[2] else p.efficiency[k] * max(received, 0.0)
+            received -= p.min_received[i, k]
+            for n in range(p.piece_width.shape[2]):
+                harvest += p.piece_slope[i, k, n] * min(max(received, 0.0), p.piece_width[i, k, n])
+                received -= p.piece_width[i, k, n]
+            need = p.demand[i, k] + p.local_cost[k] * L * L * L + s * p.circuit_energy[k]
+            if R > 0:
+                need += s * p.noise_energy[i, k] * math.expm1(p.exponent[k] * R / s)
+            left = (p.retention[k] * battery[j, k] if i else p.charge[k]) + p.ambient[i, k]
+            left += p.slot_duration * harvest - need
+            battery[i, k], spent[i, k] = min(max(left, 0.0), p.capacity[k]), spent[j, k] + need
+            joules_forgiven[i, k] = joules_forgiven[j, k] + max(-left, 0.0)
+            if not joules_forgiven[i, k] <= _ROUNDING * spent[i, k] < np.inf:
+                return 7, i, 0.0, 0.0
+            if p.last[i]:
+                others += chance * p.charge_value[k] * max(p.charge_target[k] - battery[i, k], 0.0)
+        if not max(uplink, power / p.max_power + uplink * p.half_duplex) <= top:
+            return 2, i, 0.0, 0.0
+
+        reached[i], served[i] = reached[j] + sent[j], served[j] + server[i]
+        if not (0 <= server[i] <= p.max_server * top and served[i] <= reached[i] * top):
+            return 8, i, 0.0, 0.0
+        if _due_at_server(p, i, reached, sent) > served[i] + _ROUNDING * reached[i]:
+            return 9, i, 0.0, 0.0
+        energy += chance * (p.slot_duration * power + p.server_cost * server[i] ** 3)
+    return 0, 0, energy, others
+
+
+@kernel
+def _due_at_server(p: Problem, i: int, reached: Floats, sent: Floats) -> float:
+    """All the bits that the server must have computed by the end of slot i."""
+    if p.last[i] or p.server_deadline == np.inf:
+        return reached[i] + sent[i] if p.last[i] else 0.0
+    for age in range(int(p.server_deadline) - 1):
+        if i == 0:
+            return p.server_due[age] if age < len(p.server_due) else p.server_backlog
+        i = p.parent[i]
+    return reached[i]
+
+
+@kernel
+def _is_covariance(Q: Complexes, rounding: float, work: Complexes) -> bool:
+    """Whether Q is Hermitian and Q + rounding·I is positive semidefinite."""
+    keep_small()
+    for r in range(len(Q)):
+        for s in range(r, len(Q)):
+            skew = Q[r, s] - Q[s, r].conjugate()
+            if not abs(skew.real) + abs(skew.imag) <= rounding:
+                return False
+            work[r, s] = Q[r, s] + (rounding if r == s else 0.0)
+    return is_semidefinite(work)

@@ -1,0 +1,62 @@
+"""Which variables can be anything but zero, and which users have work that they can never do."""
+
+import numpy as np
+
+from policies.planner.compiled import entry, keep_small
+from policies.planner.problem import Problem
+from simulator.arrays import Floats
+
+
+def restricted(problem: Problem) -> tuple[Problem, np.ndarray]:
+    """The problem with those masks; and each user's first slot with work that cannot be done, or −1."""
+    max_local, max_offload, _, stuck = _masks(problem)
+    max_local.setflags(write=False)
+    max_offload.setflags(write=False)
+    return problem._replace(max_local=max_local, max_offload=max_offload), stuck
+
+
+def powered(problem: Problem) -> np.ndarray:
+    """[N,K] whether the user can have any energy in that slot."""
+    return _masks(problem)[2] > 0
+
+
+@entry
+def _masks(p: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
+    keep_small()
+    slots, users, antennas = p.downlink.shape
+    max_local, max_offload, energy = (
+        np.zeros((slots, users)),
+        np.zeros((slots, users)),
+        np.zeros((slots, users)),
+    )
+    stuck = np.zeros(users, np.int64)
+    backlog, idle = (
+        np.zeros(slots),
+        np.zeros(slots),
+    )  # the most that can wait; and what must, for want of means
+    since = np.zeros(slots, np.int64)
+    for k in range(users):
+        stuck[k] = -1
+        for i in range(slots):
+            j = p.parent[i]
+            lit, harvests = False, p.piece_width.shape[2] == 0
+            for m in range(antennas):
+                lit = lit or p.downlink[i, k, m] != 0
+            for n in range(p.piece_width.shape[2]):
+                harvests = harvests or (p.piece_width[i, k, n] > 0 and p.piece_slope[i, k, n] > 0)
+            stored = energy[j, k] > 0 and p.capacity[k] > 0 and p.retention[k] > 0 if i else p.charge[k] > 0
+            energy[i, k] = stored or (lit and harvests) or p.ambient[i, k] > 0
+            work = p.arrivals[i, k] + (backlog[j] if i else 0.0)
+            backlog[i] = min(work, p.max_backlog[i, k])
+            if energy[i, k] and work > 0:
+                max_local[i, k] = p.max_local[i, k]
+                max_offload[i, k] = p.max_offload[i, k] if p.max_server > 0 else 0.0
+            idle[i], since[i] = (idle[j], since[j]) if i and idle[j] > 0 else (0.0, i)
+            idle[i] = 0.0 if max_local[i, k] > 0 or max_offload[i, k] > 0 else idle[i] + p.arrivals[i, k]
+            if stuck[k] < 0 and (
+                (p.demand[i, k] > 0 and not energy[i, k]) or (p.min_received[i, k] > 0 and not lit)
+            ):
+                stuck[k] = i
+            if stuck[k] < 0 and idle[i] > p.max_backlog[i, k] + 1e-11 * idle[i] and p.penalty[k] == np.inf:
+                stuck[k] = since[i]
+    return max_local, max_offload, energy, stuck

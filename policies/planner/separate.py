@@ -1,0 +1,96 @@
+"""The scheme `separate`: the users choose, then the server, and last the access point.
+
+Under TDMA each user has an equal share of every slot. Under half duplex the users share one half, and the AP
+charges in the other. With a drop penalty, the AP powers only the part of the users' work that is worth it.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from policies.planner.labels import Labels
+from policies.planner.problem import Problem
+from policies.planner.proof.feasibility import check_float_range
+from policies.planner.proof.repair import repair
+from policies.planner.proof.rules import judge
+from policies.planner.solution import Solution
+from policies.planner.solve import checked, solve_problem
+from policies.planner.waterfilling import selfish_schedule
+from simulator.arrays import frozen
+from simulator.errors import InfeasibleError, SolverError
+from simulator.plan import Plan
+
+_PER_USER = (
+    "arrivals max_backlog penalty backlog_cost max_local local_cost noise_energy exponent max_offload "
+    "circuit_energy efficiency min_received charge ambient demand capacity retention charge_target charge_value"
+).split()
+
+
+def plan_separately(problem: Problem, solver: str, labels: Labels) -> Solution:
+    """The solution's bound is that of the last stage alone."""
+    share = 1 / (len(problem.charge) * (1 + problem.half_duplex)) if problem.tdma else 1.0
+    apart = problem.in_share(share) if problem.tdma else problem
+    apart = apart._replace(max_power=problem.max_power / (1 + problem.half_duplex))
+    wishes = _own_schedules(checked(apart, labels))
+    if problem.drops:
+        solution = solve_problem(_at_most(apart, wishes), solver, labels)
+        plan = solution.plan
+    else:
+        demand = apart.spent(wishes.local, wishes.offload, wishes.airtime)
+        if not demand.max() < 1e250:
+            check_float_range(apart, labels)
+        if apart.max_server < math.inf and judge(apart.changed(ambient=2 * demand), wishes).breach:
+            raise InfeasibleError(
+                "The users, each minimising its own energy, offload more than server_max_frequency can finish."
+            )
+        solution = solve_problem(apart.changed(arrivals=0, demand=demand), solver, labels)
+        plan = replace(wishes, covariance=solution.plan.covariance)
+    used = (plan.offload > 0) if plan.airtime is None else plan.airtime
+    plan.airtime = share * used if problem.has_airtime else None
+    if (verdict := judge(problem, plan)).breach:
+        raise SolverError(f"The plan of separate breaks a rule: {verdict.breach}.")
+    return replace(solution, plan=plan, energy=verdict.energy, cost=verdict.cost)
+
+
+def _own_schedules(problem: Problem) -> Plan:
+    """The bits and airtime that the users and the server choose. No power is sent yet."""
+    slots, _, antennas = problem.downlink.shape
+    local, offload, server = selfish_schedule(problem)
+    airtime = 1.0 * (offload > 0)
+    # Water-filling knows no circuit power. With it, a user's least energy is a problem of its own.
+    for user in np.flatnonzero(problem.circuit_energy * offload.any(axis=0)).tolist():
+        with suppress(InfeasibleError, SolverError):  # a user who must drop bits works as fast as it can
+            own = solve_problem(_alone(problem, user), explain=False, prove=False).plan
+            local[:, [user]], offload[:, [user]], airtime[:, [user]] = own.local, own.offload, own.airtime
+    if problem.circuit_energy.any():  # as if the users sent these bits the moment they arrived
+        server = selfish_schedule(problem.changed(arrivals=offload, max_backlog=0, max_local=0))[2]
+    plan = Plan(local, offload, server, np.zeros((slots, antennas, antennas)), airtime)
+    repair(problem, plan, beams=False)
+    return plan
+
+
+def _alone(problem: Problem, user: int) -> Problem:
+    """One user, who pays a joule for a joule and drops nothing, and a server that costs nothing."""
+    slots = len(problem.parent)
+    alone = problem._replace(
+        **{name: frozen(getattr(problem, name)[..., [user]]) for name in _PER_USER},
+        downlink=frozen(np.ones((slots, 1, 1)), complex),
+        max_power=math.inf,
+        server_cost=0.0,
+        server_deadline=math.inf,
+        max_server=math.inf,
+    )
+    return alone.changed(penalty=math.inf, efficiency=1, charge=0, ambient=0, capacity=0).with_pieces([], [])
+
+
+def _at_most(problem: Problem, wishes: Plan) -> Problem:
+    """No user computes more, or sends faster, than it chose."""
+    assert wishes.airtime is not None
+    rates = np.divide(wishes.offload, wishes.airtime, out=0 * wishes.offload, where=wishes.offload > 0)
+    room = 1 + 1e-6 * (problem.penalty == math.inf)  # a user who cannot drop bits needs some for rounding
+    return problem.changed(
+        max_local=np.minimum(room * wishes.local, problem.max_local),
+        max_offload=np.minimum(room * rates, problem.max_offload),
+    )
