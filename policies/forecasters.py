@@ -208,8 +208,10 @@ class _TypicalChannels:
     def after(
         self, obs: Observation, slots: int, correlation: float, rng: np.random.Generator
     ) -> tuple[Complexes, Floats]:
-        kept = float(correlation) ** np.arange(1, slots + 1)[:, None]
         drawn = self._directions[rng.integers(len(self._directions), size=slots)]
+        if not correlation:
+            return with_gains(drawn, self._downlink_gain), _held(self._uplink_gain, slots)
+        kept = float(correlation) ** np.arange(1, slots + 1)[:, None]
         downlink = kept[:, :, None] * obs.downlink + np.sqrt(1 - kept**2)[:, :, None] * drawn
         wanted = kept**2 * power_gains(obs.downlink) + (1 - kept**2) * self._downlink_gain
         return with_gains(downlink, wanted), kept**2 * obs.uplink + (1 - kept**2) * self._uplink_gain
@@ -223,10 +225,7 @@ def power_gains(downlink: Complexes) -> Floats:
 def with_gains(downlink: Complexes, gains: Floats) -> Complexes:
     """The same directions with these power gains. A blocked link stays blocked."""
     present = power_gains(downlink)
-    return (
-        downlink
-        * np.sqrt(np.divide(gains, present, out=np.zeros(present.shape), where=present > 0))[..., None]
-    )
+    return downlink * np.sqrt(gains / np.where(present > 0, present, np.inf))[..., None]
 
 
 def _geometric_mean(gains: Floats) -> Floats:

@@ -5,6 +5,8 @@ slot, the value of a stored joule is what it saves there on average. It is sent 
 delivers that value for less transmit energy than the remaining slots are expected to.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from policies.forecasters import power_gains
@@ -33,10 +35,7 @@ class LastSlot:
         self._capacity, self._chances = physics.battery_capacity, future.slots - 1
         self._retained = np.maximum(physics.retention**future.slots, 1e-100)
         self._root_efficiency = np.sqrt(physics.efficiency)[:, None]
-        gains = power_gains(samples.downlink) * physics.efficiency
-        # A blocked downlink counts as a deep fade, which is expensive but finite.
-        gains = np.maximum(gains, np.maximum(1e-2 * gains.mean(axis=0), 1e-100))
-        self._channels = samples.downlink[:_CHANNELS] * self._root_efficiency
+        self._channels, gains, self._norm = _links(physics, samples)
         # A user computes no bit that costs more than its penalty.
         affordable = np.sqrt(physics.drop_penalty * gains / (3 * physics.local_cost))
         most = np.minimum(affordable, np.minimum(physics.max_local, _MAX_BITS))
@@ -44,20 +43,16 @@ class LastSlot:
         if future.ambient is not None:
             free = physics.slot_duration * future.ambient
             needs -= free[-1] + np.minimum(free[:-1].sum(axis=0) * self._retained, self._capacity / 2)
-        # Both are in terms of the joules that are stored now.
-        self._needs, self._prices = needs / self._retained, self._retained / gains
-        # One beam serves several users, so the cost lies between the largest of their own costs and the sum.
-        # It is taken as the p-norm that is right when all ask for the same.
-        sharing = _top_eigenvalues(self._channels / np.sqrt(gains[:_CHANNELS, :, None])).mean()
-        self._norm = 1 / max(1 - np.log(max(sharing, 1)) / np.log(max(samples.users, 2)), 0.125)
+        # Both are in terms of the joules that are stored now, and [K,samples], which NumPy reduces faster.
+        self._needs, self._prices = (needs / self._retained).T.copy(), (self._retained / gains).T.copy()
 
     def value(self, stored: Floats) -> Floats:
         """The joules that one more stored joule would save, for each user. `stored` is [...,K]."""
-        costs = np.maximum(self._needs - stored[..., None, :], 0.0) * self._prices
-        shares = costs / np.maximum(costs.max(axis=-1, keepdims=True), 1e-300)
-        slopes = np.power(shares, self._norm - 1, out=np.zeros(shares.shape), where=shares > 0)
-        total = np.maximum((slopes * shares).sum(axis=-1, keepdims=True), 1.0)
-        return (slopes * self._prices * total ** (1 / self._norm - 1)).mean(axis=-2)
+        costs = np.maximum(self._needs - stored[..., None], 0.0) * self._prices
+        shares = costs / np.maximum(costs.max(axis=-2, keepdims=True), 1e-300)
+        slopes = np.maximum(shares, 1e-30) ** (self._norm - 1) * (shares > 0)
+        total = np.maximum((slopes * shares).sum(axis=-2, keepdims=True), 1.0)
+        return (slopes * self._prices * total ** (1 / self._norm - 1)).sum(axis=-1) / costs.shape[-1]
 
     def later_return(self, value: Floats) -> float:
         """The value that a transmitted joule is expected to deliver, if it waits for a good slot."""
@@ -82,7 +77,7 @@ class LastSlot:
             beam = directions[:, -1]
             harvest = np.abs(channels.conj() @ beam) ** 2
             favoured = (value * harvest).argmax()
-            largest = min(self._needs[:, favoured].max(), self._capacity[favoured])
+            largest = min(self._needs[favoured].max(), self._capacity[favoured])
             sizes = np.minimum(_STEPS * largest / harvest[favoured], joules)
             after = stored + sizes[:, None] * harvest
             values = self.value(after) * (after <= self._capacity)
@@ -92,6 +87,21 @@ class LastSlot:
             beams += sizes[best] * np.outer(beam, beam.conj())
             stored, value, joules = after[best], values[best], joules - sizes[best]
         return beams
+
+
+@lru_cache(maxsize=1)  # a forecaster may give the same samples in every slot
+def _links(physics: Physics, samples: Trace) -> tuple[Complexes, Floats, float]:
+    """Some of the channels and all the gains, with the efficiency in them, and the p of the cost's p-norm.
+
+    One beam serves several users, so the cost lies between the largest of their own costs and the sum. It is
+    taken as the p-norm that is right when all ask for the same.
+    """
+    channels = samples.downlink[:_CHANNELS] * np.sqrt(physics.efficiency)[:, None]
+    gains = power_gains(samples.downlink) * physics.efficiency
+    # A blocked downlink counts as a deep fade, which is expensive but finite.
+    gains = np.maximum(gains, np.maximum(1e-2 * gains.mean(axis=0), 1e-100))
+    sharing = _top_eigenvalues(channels / np.sqrt(gains[:_CHANNELS, :, None])).mean()
+    return channels, gains, 1 / max(1 - np.log(max(sharing, 1)) / np.log(max(samples.users, 2)), 0.125)
 
 
 def _top_eigenvalues(channels: Complexes) -> Floats:
