@@ -26,8 +26,12 @@ class MissingParts:
     rng: np.random.Generator
     deployment: "nx.Graph | None" = None  # known after the draw
 
-    def draw(self, slots: int, users: int, names: Sequence[str] | None, antennas: int | None) -> Trace:
-        sizes = {"slots": slots, "users": users, "antennas": antennas or self.table.antennas}
+    def draw(
+        self, slots: int | None, users: int | None, names: Sequence[str] | None, antennas: int | None
+    ) -> Trace:
+        """A size that no file settles is None, and is left to [generate]."""
+        known = {"slots": slots, "users": users, "antennas": antennas}
+        sizes = {key: size for key, size in known.items() if size is not None}
         for key, size in sizes.items():
             if key in self.table.model_fields_set and getattr(self.table, key) != size:
                 cut = f" To take fewer, set trace.{key}." * (key != "antennas")

@@ -40,7 +40,7 @@ def check_file(path: Path, most_bytes: int | None = None) -> None:
 
 
 @contextmanager
-def decoding(path: Path, remedy: str) -> Iterator[None]:
+def decoding(path: object, remedy: str, known_format: str | None = None) -> Iterator[None]:
     """Around a library's reader, which meets a damaged file with errors of any kind."""
     try:
         yield
@@ -48,7 +48,12 @@ def decoding(path: Path, remedy: str) -> Iterator[None]:
         raise
     except Exception as error:
         reason = str(error).rstrip(".") or type(error).__name__
-        raise InputError(f"{path} is truncated, damaged or of another format ({reason}). {remedy}") from None
+        state = (
+            f"truncated or damaged {known_format}"
+            if known_format
+            else "truncated, damaged or of another format"
+        )
+        raise InputError(f"{path} is {state} ({reason}). {remedy}") from None
 
 
 @contextmanager

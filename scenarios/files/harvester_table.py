@@ -20,6 +20,7 @@ from simulator.harvesters import TableHarvester
 
 _POWER = re.compile(r"dbm|input|received|incident|^(rf)?p(ower)?(in|rf)?$")
 _EFFICIENCY = re.compile(r"eff|pce|^eta|η|percent|wirkungsgrad|rendement")
+_OUTPUT = re.compile(r"out|dc|volt|harvest|current")
 _STEP = 1e-6  # the curve rises from 0 over this share of the first point's power
 _UNCLEAR_PERCENT = 2.0  # a best efficiency from 1 to this is too high for a fraction, and low for percent
 
@@ -70,8 +71,14 @@ def harvester_from(path: Path, keys: HarvesterKeys) -> TableHarvester:
             f"{sheet.place} gives the power in {power_unit!r}. "
             f"Set {keys.key('power_unit')} to dBm, W, mW or uW."
         )
+    powers = sheet.reals([power_column])[:, 0]
+    if not (keys.power_unit or sheet.units[power_column]) and ((powers > 0) & (powers < 1)).all():
+        raise InputError(
+            f"{sheet.place} has powers between 0 and 1 only, which may not be dBm. "
+            f"Set {keys.key('power_unit')} to dBm, W, mW or uW."
+        )
     with np.errstate(over="ignore"):
-        received = units.to_watts(sheet.reals([power_column])[:, 0], power_unit)
+        received = units.to_watts(powers, power_unit)
     sheet.require(
         (received >= 0) & (received < 1e3),
         [power_column],
@@ -120,7 +127,11 @@ def _columns(sheet: Sheet, keys: HarvesterKeys) -> tuple[int, int]:
         if not powers and not efficiencies:  # only a power in dBm can be negative
             powers = [int(any(cell.startswith(("-", "−")) for cell in sheet.cells[:, 1]))]
         powers = powers or others
-        efficiencies = efficiencies or [c for c in everything if c not in powers and not sheet.units[c]]
+        efficiencies = efficiencies or [
+            c
+            for c in everything
+            if c not in powers and not sheet.units[c] and not _OUTPUT.search(fold(sheet.name(c)))
+        ]
     for key, found in (("power_column", powers), ("efficiency_column", efficiencies)):
         if len(found) != 1 or powers == efficiencies:
             raise InputError(

@@ -1,42 +1,37 @@
 """What a file holds, for a user who has yet to say which of it is arrivals and which channels."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.files.formats import Source, open_source
+from scenarios.files.formats import Source
 from scenarios.files.formats.arrays import Variables
 from scenarios.files.formats.sheet import Sheet
-from scenarios.files.layouts.long_table import usual_columns
+from scenarios.files.layouts import holds
 from scenarios.files.layouts.part import REQUIRED_ROLES
-from scenarios.files.options import FileKeys
 from simulator.errors import InputError
 
 Entry = dict[str, Any]
 
 
-def inventory(path: Path) -> list[Entry] | None:
-    """An entry for each variable or column. None if the file is meant as a whole trace, sound or not."""
-    source = open_source(path, FileKeys.parse({}, "trace"))
-    if _roles_in(source) > 1:
-        return None
+def is_whole_trace(source: Source) -> bool:
+    """Whether the file is meant as one, sound or not."""
+    return sum(holds(source, role) for role in REQUIRED_ROLES) > 1
+
+
+def inventory(source: Source) -> list[Entry]:
+    """An entry for each variable or column."""
     if isinstance(source, Variables):
         return [_variable(source, name) for name in source.shapes]
     return [_column(source, column) for column in range(source.width)]
 
 
-def _roles_in(source: Source) -> int:
-    if isinstance(source, Variables):
-        return sum(source.find(role) is not None for role in REQUIRED_ROLES)
-    return sum(bool(usual_columns(source, role)) for role in REQUIRED_ROLES)
-
-
 def _variable(source: Variables, name: str) -> Entry:
     entry = {"name": name, "shape": list(source.shapes[name])}
     try:
-        return entry | _numbers(source.numbers(name))
+        values = source.numbers(name)
+        return entry | {"shape": list(values.shape)} | _numbers(values)
     except InputError:
         if len(source.shapes) == 1:
             raise
@@ -46,7 +41,7 @@ def _variable(source: Variables, name: str) -> Entry:
 def _column(sheet: Sheet, column: int) -> Entry:
     entry = {"name": sheet.headings[column] if sheet.headings else str(column), "shape": [len(sheet.rows)]}
     try:
-        return entry | _numbers(sheet.numbers([column]))
+        return entry | _numbers(sheet.numbers([column], infinite=True))
     except InputError:
         cells = sheet.cells[:, column]
         return entry | {"type": "text", "min": min(cells), "max": max(cells)}

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.files.disk import replacing
+from scenarios.files.disk import check_file, replacing
+from scenarios.files.formats import numpy_files
 from scenarios.files.formats.arrays import FORMAT_VERSION
-from scenarios.files.formats.numpy_files import open_numpy
+from scenarios.files.formats.file import File
 
 
 def read_npz(path: Path) -> dict[str, Any]:
-    variables = open_numpy(path)
+    check_file(path)
+    variables = numpy_files.read(File(path))
     return {name: variables.load(name) for name in variables.shapes if name != "format_version"}
 
 

@@ -12,14 +12,15 @@ _GROUPED = {
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SPACE_IN_DIGITS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _REAL = r"(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?"
-_NUMBER = re.compile(rf"\(?[+-]?{_REAL}(?:\*?[ij]| ?[+-] ?-?{_REAL}\*?[ij]|-)?\)?", re.IGNORECASE)
+_IMAGINARY = rf"(?:{_REAL} ?\*? ?(?:im|[ij])|[ij] ?\*? ?{_REAL})"
+_NUMBER = re.compile(rf"\(? ?[+-]?{_REAL}(?:\*?(?:im|[ij])| *[+-] *-?{_IMAGINARY}|-)?\)?", re.IGNORECASE)
 OTHER_MARK = {".": ",", ",": "."}
 
 
 def tidy(text: str) -> str:
     """With ASCII digits and signs, and without the spaces that group digits."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").replace("∞", "inf")
     return _SPACE_IN_DIGITS.sub("", text.strip())
 
 
@@ -58,12 +59,18 @@ def plain_number(text: str, decimal: str) -> str:
     return f"-{text[:-1]}" if text.endswith("-") else text
 
 
+def is_imaginary(text: str) -> bool:
+    """Whether a number is written with an imaginary part."""
+    return re.search(r"(?:im|[ij])\)?$|[ij] ?\*? ?[\d.]", text, re.IGNORECASE) is not None
+
+
 def to_complex(text: str) -> complex:
     """From `plain_number`'s text. NaN where it is no number."""
-    if text.startswith("(") and not text.lower().endswith(("i)", "j)")):
+    if text.startswith("(") and not is_imaginary(text):
         text = f"-{text.strip('()')}"  # as accountants write negatives; NumPy brackets complex numbers
-    text = re.sub(r" *([+-]) *", r"\1", text).replace("+-", "-")
+    text = re.sub(r" *([+*(ij-]) *", r"\1", text.lower()).replace("+-", "-")
+    text = re.sub(r"(?<=[+-])[ij]\*?([\d.][^)]*)", r"\1j", text)  # 1 + j2
     try:
-        return complex(re.sub(r"\*?[iI](?=\)?$)", "j", text))
+        return complex(re.sub(r"(?<=[\d.])\*?(im|[ij])(?=\)?$)", "j", text))
     except ValueError:
         return complex("nan")

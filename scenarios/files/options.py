@@ -1,4 +1,4 @@
-"""The keys that say how a file is read: those of [trace.arrivals], [trace.downlink] and [trace.uplink]."""
+"""The keys that say how a file is read: those of [trace] and of its parts, such as [trace.arrivals]."""
 
 import math
 import re
@@ -15,6 +15,7 @@ _AXIS_WORDS = {
     "slot": ("n", "t", "slot", "slots", "time"),
     "user": ("k", "user", "users"),
     "antenna": ("m", "antenna", "antennas"),
+    "complex": ("complex", "half", "halves", "part", "reim", "re_im", "iq"),
 }
 _AXES = {word: axis for axis, words in _AXIS_WORDS.items() for word in words}
 
@@ -55,7 +56,7 @@ def _axes(value: Any) -> list[str | int]:
     words = [str(word).strip().lower() for word in value] if isinstance(value, list | tuple) else []
     axes: list[str | int] = [int(word) if word.isdecimal() else _AXES.get(word, "?") for word in words]
     named = [axis for axis in axes if isinstance(axis, str)]
-    if "?" in named or "slot" not in named or len(set(named)) < len(named):
+    if "?" in named or not {"slot", "user"} & set(named) or len(set(named)) < len(named):
         raise ValueError('List the axes in the order of the file, such as ["user", "slot", "antenna"]')
     return axes
 
@@ -96,6 +97,45 @@ def _decimal(value: Any) -> Any:
     return {"comma": ",", "point": ".", "dot": "."}.get(fold(str(value)), value)
 
 
+def _separator(value: Any) -> str:
+    words = {
+        "comma": ",",
+        "semicolon": ";",
+        "tab": "\t",
+        "bar": "|",
+        "pipe": "|",
+        "space": " ",
+        "whitespace": " ",
+    }
+    text = str(value).replace("\\t", "\t").replace("\\s+", " ") or " "
+    separator = words.get(fold(text).removesuffix("s"), text)
+    if len(separator) != 1 or separator.isalnum() or separator in '"\r\n' or not separator.isascii():
+        raise ValueError('Give one character such as ";", or "comma", "semicolon", "tab" or "space"')
+    return separator
+
+
+def _variable(value: Any) -> Any:
+    names = [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or len(names) not in (1, 2):
+        raise ValueError('Name one variable, or the two halves of complex numbers: ["H_re", "H_im"]')
+    return list(names)
+
+
+def _halves(value: Any) -> Any:
+    word = fold(str(value))
+    if word in ("true", "reim", "realimag", "realimaginary", "iq"):
+        return "re,im"
+    if word in ("magnitudephase", "magphase", "amplitudephase", "polar"):
+        return "magnitude,phase"
+    if value is not False:
+        raise ValueError('Give "re,im", "magnitude,phase", or false for real numbers')
+    return value
+
+
+def _angle(value: Any) -> Any:
+    return units.ANGLES.get(fold(str(value)), value)
+
+
 def _kind(value: Any) -> Any:
     return units.KINDS.get(fold(str(value)), value)
 
@@ -103,7 +143,7 @@ def _kind(value: Any) -> Any:
 def _time_unit(value: Any) -> str:
     if unit := units.time_unit(str(value)):
         return unit
-    raise ValueError(f"Choose from: {', '.join(units.NANOSECONDS)}")
+    raise ValueError(f"Choose from: {', '.join(units.NANOSECONDS)}, mm:ss, hh:mm")
 
 
 def _moment(value: Any) -> Any:
@@ -116,10 +156,12 @@ Moment = Annotated[str, BeforeValidator(_moment)]
 
 
 class DialectKeys(Table):
-    """How a table was saved."""
+    """How a file was saved."""
 
+    member: str | None = None  # of an archive
     sheet: Annotated[str, BeforeValidator(str)] | None = None
     header: Annotated[int, Field(ge=0)] | bool | None = None  # its row from 1; true is the first
+    separator: Annotated[str, BeforeValidator(_separator)] | None = None
     decimal: Annotated[Literal[".", ","], BeforeValidator(_decimal)] | None = None
     encoding: Annotated[str, BeforeValidator(_encoding)] | None = None
 
@@ -130,19 +172,26 @@ class FileKeys(DialectKeys):
     file: Annotated[str, Field(min_length=1)] | None = None
     slots: Annotated[tuple[int, int], BeforeValidator(_span)] | None = None
     users: Annotated[list[str] | tuple[int, int], BeforeValidator(_users)] | None = None
+    axes: Annotated[list[str | int], BeforeValidator(_axes)] | None = None
 
 
 class PartKeys(FileKeys):
-    variable: str | None = None
+    variable: Annotated[list[str], BeforeValidator(_variable)] | None = None  # one, or two halves
     columns: Annotated[list[Column], BeforeValidator(_columns), Field(min_length=1)] | None = None
-    axes: Annotated[list[str | int], BeforeValidator(_axes)] | None = None
+    slot_column: Column | None = None
+    time_column: Column | bool | None = None
+    user_column: Column | bool | None = None
+    time_unit: Annotated[str, BeforeValidator(_time_unit)] | None = None
     day_first: bool | None = None
+    past_midnight: bool | None = None
 
 
 class ChannelKeys(PartKeys):
-    kind: Annotated[Literal["amplitude", "power", "dB"], BeforeValidator(_kind)] | None = None
+    kind: Annotated[Literal["amplitude", "power", "dB", "loss_dB"], BeforeValidator(_kind)] | None = None
     scale: Positive = 1.0
     antennas: Annotated[int, Field(ge=1)] | None = None  # columns to a user, in a flat table
+    complex: Annotated[str | bool, BeforeValidator(_halves)] | None = None
+    phase_unit: Annotated[Literal["rad", "deg"], BeforeValidator(_angle)] | None = None
 
 
 class AmbientKeys(PartKeys):
@@ -152,13 +201,11 @@ class AmbientKeys(PartKeys):
 class ArrivalKeys(PartKeys):
     unit: Annotated[float, BeforeValidator(_unit)] | None = None  # in bits
 
-    time_column: Column | None = None
-    user_column: Column | bool | None = None
     size_column: Column | bool | None = None
-    time_unit: Annotated[str, BeforeValidator(_time_unit)] | None = None
     start: Moment | None = None
     end: Moment | None = None
     bin: Positive | None = None  # seconds of the log to a slot
 
 
-LOG_KEYS = ("time_column", "user_column", "size_column", "start", "end", "bin")
+LOG_KEYS = ("size_column", "start", "end", "bin")
+TABLE_KEYS = ("columns", "slot_column", "time_column", "user_column", *LOG_KEYS)

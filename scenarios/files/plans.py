@@ -150,18 +150,18 @@ def _choose(source: Variables, part: str, shape: Shape, first: Any, last: Any) -
     orders = _MARKERS[marker]
     if stated := _stated_order(source, marker, orders):
         return (first, last)[orders.index(stated)]
-    if source.path.suffix.lower() == ".npz":  # its layout is fixed, and NumPy has no other habit
+    if source.file.path.suffix.lower() == ".npz":  # its layout is fixed, and NumPy has no other habit
         return first
     if part != "covariance" and source.find(part):  # these names have a documented layout; L and R have none
         warn(
-            f"{source.path}: with as many users as slots, rows are taken to be slots. To settle it, save "
+            f"{source.file}: with as many users as slots, rows are taken to be slots. To settle it, save "
             f"one more variable with the plan: {marker} = '{orders[0]}' or {marker} = '{orders[1]}'."
         )
         return first
     if part == "covariance" and _is_hermitian(first) != _is_hermitian(last):
         return first if _is_hermitian(first) else last
     raise InputError(
-        f"{source.path}: {part} is {shape_text(shape)}, so slots could be its first axis or its last. Save "
+        f"{source.file}: {part} is {shape_text(shape)}, so slots could be its first axis or its last. Save "
         f"one more variable with the plan: {marker} = '{orders[0]}' or {marker} = '{orders[1]}'."
     )
 
@@ -173,12 +173,12 @@ def _stated_order(source: Variables, marker: str, orders: tuple[str, ...]) -> st
     for order in orders:
         if stated == fold(order).replace("s", ""):
             return order
-    raise InputError(f"{source.path}: {marker} must be {' or '.join(map(repr, orders))}.")
+    raise InputError(f"{source.file}: {marker} must be {' or '.join(map(repr, orders))}.")
 
 
 def _covariance_of_beams(source: Variables, name: str, slots: int, antennas: int | None) -> NDArray[Any]:
     values = source.numbers(name)
-    described = f"{source.path}: '{name}' is {shape_text(values.shape)}"
+    described = f"{source.file}: '{name}' is {shape_text(values.shape)}"
     stated = _stated_order(source, "beam_axes", _BEAM_ORDERS)
     readings: dict[str, NDArray[Any]] = {}  # each [slots, antennas, beams], and each a different plan
     for order in [stated] if stated else _BEAM_ORDERS:
@@ -215,7 +215,7 @@ def _covariance_of_beams(source: Variables, name: str, slots: int, antennas: int
         )
     ((order, beams),) = readings.items()
     announce(
-        source.path,
+        source.file.path,
         f"{described}, taken as beam vectors w in square roots of watts, with the axes {order} and "
         f"{count(beams.shape[2], 'beam')} in each slot. A user with channel h receives |h^H w|^2.",
     )

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from scenarios.files.disk import warn
 from scenarios.files.layouts.part import Part
@@ -25,11 +28,16 @@ class Selection:
         """A user without a name goes by its position in the file."""
         return [self.part.names[user] if self.part.names else str(user) for user in self.users]
 
+    def take(self) -> NDArray[Any]:
+        return self.part.take(self.slots, self.users)
+
     def narrowed(self, keys: FileKeys, names: Sequence[str] | None = None) -> "Selection":
         """By the `slots` and `users` keys. `names` stand in for the part's own."""
         slots, users = self.slots, self.users
-        if keys.slots:
+        if keys.slots and not self.part.held:
             slots = slots[self._within(keys.slots, slots.stop - slots.start, "slots", keys)]
+        if self.part.shared:
+            return replace(self, slots=slots)
         if isinstance(keys.users, tuple):
             users = users[self._within(keys.users, len(users), "users", keys)]
         elif keys.users:
@@ -63,11 +71,20 @@ class Selection:
         return slice(*span)
 
 
-def match(selections: dict[str, Selection], keys: FileKeys) -> tuple[dict[str, Selection], Selection]:
-    """Brings the parts to the same slots and users. Also returns the one whose names the trace takes."""
-    named = [role for role, selection in selections.items() if selection.part.names]
-    lead_role = (named or list(selections))[0]
-    lead = selections[lead_role]
+class Size(NamedTuple):
+    """None where no file settles it."""
+
+    slots: int | None
+    users: int | None
+    names: list[str] | None
+
+
+def match(selections: dict[str, Selection], keys: FileKeys) -> tuple[dict[str, Selection], Size]:
+    """Brings the parts to the same slots and users."""
+    by_user = [role for role, selection in selections.items() if not selection.part.shared]
+    by_user.sort(key=lambda role: not selections[role].part.names)  # the first gives the trace its names
+    by_slot = [role for role, selection in selections.items() if not selection.part.held]
+    lead = selections[(by_user or list(selections))[0]]
     matched = {}
     for role, selection in selections.items():
         selection = selection.in_order_of(lead)
@@ -75,20 +92,35 @@ def match(selections: dict[str, Selection], keys: FileKeys) -> tuple[dict[str, S
         borrowed = alike or (not selection.part.names and len(selection.users) == len(lead.users))
         matched[role] = selection.narrowed(keys, lead.names if borrowed else None)
 
-    lead = matched[lead_role]
-    for role, selection in matched.items():
-        for noun in ("slots", "users"):
-            own, leading = len(getattr(selection, noun)), len(getattr(lead, noun))
-            if own != leading:
-                raise InputError(
-                    f"{role} has {own:,} {noun} ({selection.part.origin}), but {lead_role} has {leading:,} "
-                    f"({lead.part.origin}). Nothing is padded or repeated: cut them to one length with "
-                    f"trace.{noun} or a part's own {noun}, or check trace.{role}.axes."
-                )
-        overlap = set(selection.names) & set(lead.names)
-        if selection.part.names and overlap and selection.names != lead.names:
+    slots, users = _common(matched, by_slot, "slots"), _common(matched, by_user, "users")
+    if slots is None and keys.slots:
+        slots = keys.slots[1] - keys.slots[0]
+    names = matched[by_user[0]].names if by_user and lead.part.names else None
+    for role in by_user if names else ():
+        own = matched[role].names
+        if matched[role].part.names and names and set(own) & set(names) and own != names:
             warn(
-                f"{role} has the users {listing(selection.names)}, and {lead_role} has "
-                f"{listing(lead.names)}. They are matched by position; trace.{role}.users sets the order."
+                f"{role} has the users {listing(own)}, and {by_user[0]} has {listing(names)}. "
+                f"They are matched by position; trace.{role}.users sets the order."
             )
-    return matched, lead
+    return matched, Size(slots, users, names)
+
+
+def _common(parts: dict[str, Selection], roles: list[str], noun: str) -> int | None:
+    """The number of slots or of users that these parts share."""
+    sizes = {role: len(getattr(parts[role], noun)) for role in roles}
+    for role in roles:
+        if sizes[role] != sizes[roles[0]]:
+            remedy = f"cut them to one length with trace.{noun} or a part's own {noun}"
+            remedy += f", or check trace.{role}.axes."
+            shorter = min(role, roles[0], key=sizes.__getitem__)
+            if shorter.endswith("link") and (noun == "slots" or sizes[shorter] == 1):
+                remedy += f' If the {shorter} is the same in every slot, its axes are ["user", "antenna"].'
+            elif shorter == "ambient" and noun == "users":
+                remedy += ' To give every user the same power, set trace.ambient.axes to ["slot"].'
+            raise InputError(
+                f"{role} has {sizes[role]:,} {noun} ({parts[role].part.origin}), but {roles[0]} has "
+                f"{sizes[roles[0]]:,} ({parts[roles[0]].part.origin}). Nothing is padded or repeated: "
+                f"{remedy}"
+            )
+    return sizes[roles[0]] if roles else None

@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 from simulator.errors import InputError
 
@@ -20,7 +19,7 @@ _CYRILLIC_WORD = re.compile(rb"[\xc0-\xdf\xa8]?[\xe0-\xff\xb8]*")  # in cp1251
 _OPENING_FENCE = re.compile(r"\A\s*```\w*[ \t]*(?=[\r\n])")
 
 
-def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, str | None]:
+def decode(data: bytes, path: object, encoding: str | None = None) -> tuple[str, str | None]:
     """The text, and the code page if one had to be guessed."""
     encoding = _marked_encoding(data) or encoding
     guessed = None
@@ -33,7 +32,10 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
             ) from None
         text, guessed = _decode_legacy(data)
     if re.search("[\x01-\x08]", text[:4096]):
-        raise InputError(f"{path} is not a text file. Check its extension, or save it again as UTF-8 text.")
+        raise InputError(
+            f"{path} is not a text file. It is truncated, damaged, or binary data of another format than "
+            "wptmec reads. Save it again as CSV, .npz or .mat."
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
     if _OPENING_FENCE.match(text):  # copied from a README
         text = _OPENING_FENCE.sub("", text).rstrip().removesuffix("```")

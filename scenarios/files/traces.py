@@ -17,12 +17,35 @@ TRACE_SUFFIXES = (".npz", ".mat", ".csv")
 
 
 def read_trace(path: PathLike) -> Trace:
-    """From .npz, .mat (v5 to v7.3), or a long table in CSV or .xlsx."""
+    """Read a whole trace from one file. For a trace in parts or in other units, use `wptmec.load`.
+
+    What was assumed about a file that wptmec did not write is logged to "wptmec.files".
+
+    Args:
+        path: A file with `arrivals` in bits [N,K], `downlink` amplitudes [N,K,M], `uplink` power gains
+            [N,K], and optionally `ambient` in watts [N,K] and `user_names`; or a table with a row for each
+            slot and user. Its content shows its format.
+
+    Returns:
+        The trace.
+
+    Raises:
+        InputError: The file is damaged, lacks a part, or can be read in more than one way.
+    """
     return TraceTable.parse({"file": str(Path(path))}).read(Path())
 
 
 def write_trace(trace: Trace, path: PathLike) -> None:
-    """As .npz, .mat or long CSV, by the extension, without loss. It replaces a file that exists."""
+    """Write a trace without loss. A file that exists is replaced.
+
+    Args:
+        trace: The trace, such as `scenario.trace`.
+        path: A name that ends in .npz, .mat or .csv, which chooses the format.
+
+    Raises:
+        InputError: `trace` is not a Trace, or the name has another ending.
+        OSError: The file cannot be written.
+    """
     path = Path(path)
     if not isinstance(trace, Trace):
         raise InputError(f"Expected a Trace, such as scenario.trace, not a {type(trace).__name__}.")

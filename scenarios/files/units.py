@@ -43,8 +43,22 @@ _TIME_WORDS = {
 _WATTS = {"w": 1.0, "watt": 1.0, "mw": 1e-3, "milliwatt": 1e-3, "uw": 1e-6, "μw": 1e-6, "microwatt": 1e-6}
 _DECIBEL_WATTS = {"dbm": 1e-3, "dbw": 1.0}
 
+_LOSSES = [f"{stem}{db}" for stem in ("loss", "pathloss", "attenuation") for db in ("", "db", "indb")]
 KINDS = {"amplitude": "amplitude", "power": "power", "powergain": "power", "db": "dB"}
+KINDS |= dict.fromkeys([*_LOSSES, "dbloss"], "loss_dB")
+ANGLES = {word + plural: word[:3] for word in ("deg", "degree", "rad", "radian") for plural in ("", "s")}
+CLOCK_FORMS = {"mmss": "mm:ss", "hhmm": "hh:mm", "minsec": "mm:ss"}  # of a time with two fields
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
+_ENDINGS = (
+    re.compile(r"(?P<name>.+?)[\s_]+(?:in[\s_]+)?(?P<unit>[^\s_]{2,})"),
+    re.compile(r"(?P<name>.*[a-z]{3}|t)(?:[.-]| ?/ ?)(?P<unit>[A-Za-z]{2,})"),
+    re.compile(r"(?P<name>.*?[a-z])(?:In)?(?P<unit>[A-Z][a-z]+)"),
+    # One letter is a unit only after these: 'node_s' and 'user_B' are names.
+    re.compile(
+        r"(?i)(?P<name>(?:.*[\s_])?t|.*(?:time|timestamp|elapsed|arrival|start))[\s_/]+(?:in[\s_])?(?P<unit>[sh])"
+    ),
+    re.compile(r"(?i)(?P<name>.*(?:ambient|power|solar|size))[\s_/]+(?P<unit>(?-i:W))"),
+)
 _VAGUE_SIZE = re.compile(r"[kmg]?(b|bps|(b|bits?|bytes?)/s(ec)?)", re.IGNORECASE)
 
 
@@ -53,7 +67,7 @@ def bits_in(unit: str) -> float | None:
 
 
 def time_unit(word: str) -> str | None:
-    return _TIME_WORDS.get(fold(word))
+    return _TIME_WORDS.get(fold(word)) or CLOCK_FORMS.get(fold(word).rstrip("0f"))
 
 
 def is_power_unit(word: str) -> bool:
@@ -77,16 +91,18 @@ def is_size_unit(word: str) -> bool:
 
 
 def is_unit(word: str) -> bool:
-    return bool(
-        is_size_unit(word) or time_unit(word) or is_power_unit(word) or fold(word) in (*KINDS, "linear")
-    )
+    others = ("amplitude", "power", "powergain", "db", "linear", *ANGLES)
+    return bool(is_size_unit(word) or time_unit(word) or is_power_unit(word) or fold(word) in others)
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """The name and the unit of 'size (bytes)' or 'time_ms'. The unit is empty where none is stated."""
-    if (bracketed := _BRACKETED.fullmatch(heading)) and is_unit(bracketed[2].strip()):
-        return bracketed[1], bracketed[2].strip()
-    *words, last = re.split(r"[\s_]+", heading)
-    if words and is_unit(last) and (len(last) > 1 or fold(words[-1]) in ("t", "time", "timestamp")):
-        return heading[: -len(last)].rstrip(" _"), last
-    return heading, heading if fold(heading) in _SIZE_WORDS else ""
+    """The name and the unit of 'size (bytes)', 'time_ms' or 'sizeInBytes'. The unit may be empty."""
+    if bracketed := _BRACKETED.fullmatch(heading):
+        unit = bracketed[2].strip().replace("°", "deg")
+        if is_unit(unit):
+            return bracketed[1], unit
+    for ending in _ENDINGS:
+        if (found := ending.fullmatch(heading)) and is_unit(found["unit"]):
+            return found["name"], found["unit"]
+    bare = fold(heading) in (*_SIZE_WORDS, *_TIME_WORDS, "db") or is_power_unit(heading)
+    return heading, heading if bare and len(heading) > 1 else ""

@@ -69,7 +69,8 @@ def contents_text(name: str, entries: Sequence[dict[str, Any]], is_plan: bool) -
         return f"{printable(name)} is a plan. It holds:\n\n{table}\n\nTo check it, run wptmec audit."
     return (
         f"{printable(name)} is not a whole trace. It holds:\n\n{table}\n\n"
-        "To replay it, name it under [trace.arrivals], [trace.downlink] or [trace.uplink] in a scenario."
+        "To replay it, name it under [trace.arrivals], [trace.downlink], [trace.uplink] or "
+        "[trace.ambient] in a scenario."
     )
 
 

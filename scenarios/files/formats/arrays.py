@@ -1,33 +1,39 @@
-"""The named arrays of a NumPy or MATLAB file. Each is loaded only when it is asked for."""
+"""The named arrays of a file. Each is loaded only when it is asked for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.files.formats.file import File
 from scenarios.files.text import fold, listing
 from simulator.errors import InputError
 from simulator.trace import MAX_CHANNEL_VALUES
 
 FORMAT_VERSION = 1
 Shape = tuple[int, ...]
+NOT_NUMBERS = np.array([None])  # stands for a variable of a type that cannot be read
 
 
 @dataclass(frozen=True)
 class Variables:
-    path: Path
+    file: File
     shapes: dict[str, Shape]  # a struct's fields are named as in 'data.h'
     loader: Callable[[str], NDArray[Any]]
 
     def __post_init__(self) -> None:
-        if "format_version" in self.shapes:
+        if self.own:
             version = self.numbers("format_version")
             if version.size != 1 or not version.real.item() <= FORMAT_VERSION:
-                raise InputError(f"{self.path} is from a later wptmec. Upgrade to open it.")
+                raise InputError(f"{self.file} is from a later wptmec. Upgrade to open it.")
+
+    @property
+    def own(self) -> bool:
+        """Whether wptmec wrote the file."""
+        return "format_version" in self.shapes
 
     def find(self, name: str) -> str | None:
         """The variable of that name, or the only one that has it in another case or inside a struct."""
@@ -37,20 +43,18 @@ class Variables:
         return alike[0] if len(alike) == 1 else None
 
     def load(self, name: str) -> NDArray[Any]:
-        if math.prod(self.shapes[name]) > MAX_CHANNEL_VALUES:
-            raise InputError(
-                f"{self.path}: '{name}' is {shape_text(self.shapes[name])}, past the limit of "
-                f"{MAX_CHANNEL_VALUES:,} values. Save the window that you need."
-            )
+        self._check_size(name, self.shapes[name])
         return self.loader(name)
 
     def numbers(self, name: str) -> NDArray[Any]:
-        """As doubles, whatever type the file packed them in."""
+        """As doubles, whatever type the file packed them in. Cells are stacked, with their own axes first."""
         values = self.load(name)
+        if values.dtype.kind == "O" and values.size and all(map(_is_numeric, values.flat)):
+            values = self._stacked(name, values)
         if values.dtype.kind not in "biufc":
             raise InputError(
-                f"{self.path}: '{name}' holds text, cells or objects. Save a plain array of numbers "
-                "(in MATLAB: double, cell2mat, table2array, or cat(3, Q{:}))."
+                f"{self.file}: '{name}' holds text or objects. Save a plain array of numbers "
+                "(in MATLAB: double, cell2mat or table2array)."
             )
         return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
 
@@ -58,7 +62,7 @@ class Variables:
         values = self.load(name).ravel()
         if values.dtype.kind not in "USiuf":
             raise InputError(
-                f"{self.path}: '{name}' is not plain text. In MATLAB, save it with char or cellstr."
+                f"{self.file}: '{name}' is not plain text. In MATLAB, save it with char or cellstr."
             )
         if values.dtype.kind == "f" and np.isfinite(values).all() and not (values % 1).any():
             values = values.astype(int)
@@ -66,6 +70,40 @@ class Variables:
 
     def contents(self) -> str:
         return listing(f"{name} ({shape_text(shape)})" for name, shape in self.shapes.items()) or "nothing"
+
+    def _check_size(self, name: str, shape: Shape) -> None:
+        if math.prod(shape) > MAX_CHANNEL_VALUES:
+            raise InputError(
+                f"{self.file}: '{name}' is {shape_text(shape)}, past the limit of "
+                f"{MAX_CHANNEL_VALUES:,} values. Save the window that you need."
+            )
+
+    def _stacked(self, name: str, cells: NDArray[Any]) -> NDArray[Any]:
+        first = cells.flat[0].shape
+        for at, cell in enumerate(cells.flat):
+            if cell.shape != first:
+                raise InputError(
+                    f"{self.file}: cell {at + 1} of '{name}' is {shape_text(cell.shape)}, but the first is "
+                    f"{shape_text(first)}. Give every cell one size, or join them with cell2mat."
+                )
+        outer = tuple(size for size in cells.shape if size > 1) or (1,)
+        inner = first if len(outer) == 1 else tuple(size for size in first if size != 1)
+        self._check_size(name, outer + inner)
+        return np.array(list(cells.flat)).reshape(outer + inner)
+
+
+def cell_array(items: Sequence[NDArray[Any]], shape: Shape) -> NDArray[Any]:
+    """MATLAB's cells, from their contents in row-major order. Cells of text become an array of text."""
+    if items and all(item.dtype.kind == "U" for item in items):
+        return np.array(["".join(item.flat) for item in items])
+    cells = np.empty(len(items), object)
+    for at, item in enumerate(items):
+        cells[at] = item
+    return cells.reshape(shape)
+
+
+def _is_numeric(cell: object) -> bool:
+    return isinstance(cell, np.ndarray) and cell.dtype.kind in "biufc"
 
 
 def shape_text(shape: Shape) -> str:

@@ -4,23 +4,31 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from scenarios.files.headings import is_usual
 from scenarios.files.numerals import is_number
 from scenarios.files.text import fold
-from scenarios.files.units import is_unit, split_unit
+from scenarios.files.units import is_unit
 
-# Folded headings that need no key to be understood.
-SLOT = ("slot", "slots", "timeslot", "slotindex", "slotnumber", "slotno", "slotid", "step", "timestep")
-TIME = ("time", "timestamp", "datetime", "date", "epoch", "ts")
-USER = ("user", "userid", "username", "userindex", "deviceid", "nodeid", "ueid")
-SIZE = ("size", "length", "len", "bytes", "bits", "packetsize", "payloadsize", "tasksize", "datasize")
-TOTAL = ("total", "totals", "sum", "grandtotal")
-_KNOWN = (*SLOT, *TIME, *USER, *SIZE, "arrivals", "uplink", "downlink")
-_NO_UNIT = ("id", "index", "count", "name", "text", "utc")  # in a row of units
+_NO_UNIT = ("id", "index", "count", "name", "text", "utc", "v", "mv", "ma", "ohm", "mhz")  # in a row of units
 
 _MISSING = re.compile(r"|-+|\?|n/?a|[+-]?(nan|inf(inity)?)|null|none|#[A-Z/0]+[!?]?", re.IGNORECASE)
-_CLOCK = r"\d+:\d\d(:\d\d)?([.,]\d+)?"
-_DATE = r"\d+[-/.]\d+[-/.]\d+|\d+[ -][a-z]{3,9}[ -]\d+|[a-z]{3,9}\.? \d+,? \d{4}"
-_MOMENT = re.compile(rf"{_CLOCK}|({_DATE})(,?[ T]+\d.*)?|\d{{8}}T\d.*", re.IGNORECASE)
+_INFINITE = re.compile(r"[+−-]?(inf(inity)?|∞)", re.IGNORECASE)
+_CLOCK = r"\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?:\s?[AaPp][Mm])?"
+_MONTH = (
+    "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?i:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+)
+_DATE = rf"\d+[-/.]\d+[-/.]\d+|\d+[\s/-]{_MONTH}[\s/-]\d+|{_MONTH}\.?\s+\d+,?\s\d{{4}}"
+_ZONE_NAME = r"(?:UTC|GMT)[+\-\d:]*|[A-Z]{1,3}[SDE]T|[A-Z][a-z]+/[\w/-]+"
+_ZONE = rf"(?:Z|\s?[+-]\d\d:?\d\d|[+-]\d\d|\s?(?:{_ZONE_NAME}))*(?:\[\S+\])?"
+_WEEKDAY = r"(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,?\s"
+MOMENT = (
+    rf"(?:{_WEEKDAY})?(?:{_DATE})(?:(?:,?\s+|[T:_]){_CLOCK}{_ZONE})?"
+    rf"|(?:{_WEEKDAY})?{_MONTH}\s+\d+\s{_CLOCK}{_ZONE}\s\d{{4}}"  # as Unix's `date` writes it
+    rf"|(?:\d+\sdays?,?\s)?{_CLOCK}{_ZONE}"
+    rf"|\d{{8}}T[\d.:]+{_ZONE}"
+)
+_MOMENT = re.compile(MOMENT)
+_SPAN = re.compile(r"(?:\d+ ?h ?)?\d+ ?m(?:in)? ?[\d.]+ ?s")  # 1m30s
 
 Row = Sequence[str]
 
@@ -42,8 +50,12 @@ class AmbiguousHeader(Exception):
         self.position = position
 
 
+def is_moment(cell: str) -> bool:
+    return bool(_MOMENT.fullmatch(cell) or _SPAN.fullmatch(cell))
+
+
 def is_value(cell: str) -> bool:
-    return is_number(cell.removesuffix("%")) or _MOMENT.fullmatch(cell) is not None
+    return is_number(cell.removesuffix("%")) or is_moment(cell) or bool(_INFINITE.fullmatch(cell))
 
 
 def is_word(cell: str) -> bool:
@@ -83,7 +95,7 @@ def _find_header(rows: Sequence[Row], columns: list[int]) -> int | None:
     counts = len(numbers) > 1 and any(
         numbers == [str(number + start) for number in range(len(numbers))] for start in (0, 1)
     )
-    if _name(row[0]) in _KNOWN or (not row[0] and (counts or numbers == ["0"])):  # as pandas writes them
+    if is_usual(row[0]) or (not row[0] and (counts or numbers == ["0"])):  # as pandas writes them
         return first_data
     if counts:
         raise AmbiguousHeader(first_data, "counts the columns, so it could be a header or the first slot")
@@ -102,7 +114,7 @@ def _is_header(row: Row, columns: list[int]) -> bool:
     cells = [row[column] for column in columns]
     words = [cell for cell in cells if is_word(cell)]
     lone = sum(map(bool, row)) == 1 and len(row) > 1 and bool(row[0])  # a title
-    known = any(_name(word) in _KNOWN for word in words) and all(cells)
+    known = any(is_usual(word) for word in words) and all(cells)
     beside_index = not row[0] and len(words) == len(cells) - 1 > 0
     return not lone and (known or beside_index or 2 * len(words) > len(cells))
 
@@ -119,8 +131,4 @@ def _is_units(row: Row) -> bool:
 
 
 def _merit(row: Row) -> tuple[int, int]:
-    return len({_name(cell) for cell in row} & set(_KNOWN)), len(set(row) - {""})
-
-
-def _name(cell: str) -> str:
-    return fold(split_unit(cell)[0])
+    return len(set(filter(is_usual, row))), len(set(row) - {""})

@@ -1,6 +1,7 @@
-"""MATLAB files: up to v7 through SciPy, and v7.3, which is HDF5, through h5py."""
+"""MATLAB files up to v7, through SciPy. Version 7.3 is HDF5."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,27 +10,45 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.files.disk import check_file, decoding, first_bytes, replacing
-from scenarios.files.formats.arrays import FORMAT_VERSION, Shape, Variables
-from simulator.errors import InputError
+from scenarios.files.disk import decoding, replacing
+from scenarios.files.formats.arrays import FORMAT_VERSION, NOT_NUMBERS, Shape, Variables, cell_array
+from scenarios.files.formats.file import File
 
 _REMEDY = "Copy it again, or save it again in MATLAB with save(..., '-v7')."
 _HEADER_BYTES = 128
 _ENOUGH_TO_LIST = 2**20  # bytes of a variable
-_HDF5_SIGNATURE = b"\x89HDF"
-_NOT_NUMBERS = np.array([None])
+_VERSION_5 = re.compile(rb"MATLAB \d\.\d|.{124}(\0\x01IM|\x01\0MI)", re.DOTALL)
+# Five integers (type, rows, columns, whether complex, length of the name) and the name, in either byte order.
+_VERSION_4 = re.compile(
+    rb"[\0-\x35]\0{3}.{8}[\0\x01]\0{3}[\x02-\x40]\0{3}\w+\0|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}[\x02-\x40]\w+\0",
+    re.DOTALL,
+)
 
 
-def open_mat(path: Path) -> Variables:
+def is_matlab(file: File) -> bool:
+    return bool(_VERSION_5.match(file.start) or _VERSION_4.match(file.start))
+
+
+def read(file: File, _keys: object = None) -> Variables:
     """Arrays have the shape and the indices that they have in MATLAB."""
-    check_file(path)
-    start = first_bytes(path, 516)
-    if start.startswith(b"# Created by Octave"):
-        raise InputError(f"{path} is in Octave's text format. Save it again with: save -v7 FILE.mat")
-    with decoding(path, _REMEDY):
-        if start.startswith((b"MATLAB 7.3", _HDF5_SIGNATURE)) or start[512:] == _HDF5_SIGNATURE:
-            return _open_hdf5(path)
-        return _open_v5(path)
+    from scipy.io import loadmat
+
+    def load(name: str) -> Any:
+        # Not mat_dtype=True: it would drop imaginary parts.
+        with decoding(file, _REMEDY, "MATLAB data"), file.open() as stream, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return loadmat(stream, variable_names=[name])[name]
+
+    shapes: dict[str, Shape] = {}
+    fields: dict[str, Any] = {}
+    with decoding(file, _REMEDY, "MATLAB data"):
+        for name, shape, kind in _list(file):
+            if kind in ("struct", "opaque"):
+                fields |= dict(_fields(name, load(name) if kind == "struct" else None))
+            elif not name.startswith("__"):
+                shapes[name] = shape
+    shapes |= {name: value.shape for name, value in fields.items()}
+    return Variables(file, shapes, lambda name: _plain(fields[name] if name in fields else load(name)))
 
 
 def write_mat(path: Path, arrays: dict[str, Any]) -> None:
@@ -39,31 +58,11 @@ def write_mat(path: Path, arrays: dict[str, Any]) -> None:
         savemat(stream, {"format_version": float(FORMAT_VERSION), **arrays}, oned_as="column")
 
 
-def _open_v5(path: Path) -> Variables:
-    from scipy.io import loadmat
-
-    def read(name: str) -> Any:
-        # Not mat_dtype=True: it would drop imaginary parts.
-        with decoding(path, _REMEDY), path.open("rb") as stream, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return loadmat(stream, variable_names=[name])[name]
-
-    shapes: dict[str, Shape] = {}
-    fields: dict[str, Any] = {}
-    for name, shape, kind in _list_v5(path):
-        if kind in ("struct", "opaque"):
-            fields |= dict(_fields(name, read(name) if kind == "struct" else None))
-        elif not name.startswith("__"):
-            shapes[name] = shape
-    shapes |= {name: value.shape for name, value in fields.items()}
-    return Variables(path, shapes, lambda name: _plain(fields[name] if name in fields else read(name)))
-
-
-def _list_v5(path: Path) -> Iterator[tuple[str, Shape, str]]:
+def _list(file: File) -> Iterator[tuple[str, Shape, str]]:
     """One variable at a time: SciPy's own listing overlooks a cut, and fails at a string or a table."""
     from scipy.io import whosmat
 
-    with path.open("rb") as stream:
+    with file.open() as stream:
         header = stream.read(_HEADER_BYTES)
         if header[-2:] not in (b"IM", b"MI"):
             yield from whosmat(stream)
@@ -71,7 +70,7 @@ def _list_v5(path: Path) -> Iterator[tuple[str, Shape, str]]:
         while tag := stream.read(8):
             length = int.from_bytes(tag[4:], "little" if header[-2:] == b"IM" else "big")
             end = stream.tell() + length
-            if len(tag) < 8 or end > path.stat().st_size:
+            if len(tag) < 8 or end > file.size:
                 raise EOFError("it ends inside a variable")
             try:
                 yield from whosmat(io.BytesIO(header + tag + stream.read(min(length, _ENOUGH_TO_LIST))))
@@ -81,13 +80,14 @@ def _list_v5(path: Path) -> Iterator[tuple[str, Shape, str]]:
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """A field of a struct array, as in slot(i).h, is like a cell array."""
     from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
     if value is None or isinstance(value, MatlabOpaque | MatlabObject | MatlabFunction):
-        yield name, _NOT_NUMBERS
-    elif value.dtype.names and value.size == 1:
+        yield name, NOT_NUMBERS
+    elif value.dtype.names:
         for field in value.dtype.names:
-            yield from _fields(f"{name}.{field}", value[field].item())
+            yield from _fields(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
     else:
         yield name, value
 
@@ -95,67 +95,10 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 def _plain(value: Any) -> NDArray[Any]:
     if hasattr(value, "toarray"):  # CVX leaves many results sparse
         return value.toarray()
+    if not isinstance(value, np.ndarray):
+        return NOT_NUMBERS
     if value.dtype.kind == "U":  # the rows of a char matrix are padded
-        return np.char.rstrip(value)
-    if value.dtype.kind == "O" and all(np.asarray(cell).dtype.kind == "U" for cell in value.flat):
-        return np.array(["".join(cell.flat) for cell in value.flat])
+        return np.char.rstrip(value) if value.size > 1 else value
+    if value.dtype.kind == "O":
+        return cell_array([_plain(cell) for cell in value.flat], value.shape)
     return np.asarray(value)
-
-
-def _open_hdf5(path: Path) -> Variables:
-    import h5py
-
-    shapes: dict[str, Shape] = {}
-
-    def note(name: str, node: Any) -> None:
-        name = name.replace("/", ".")
-        if name.startswith("#") or "MATLAB_sparse" in node.parent.attrs:
-            return
-        if "MATLAB_sparse" in node.attrs:
-            shapes[name] = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
-        elif isinstance(node, h5py.Dataset):
-            shapes[name] = (0, 0) if node.attrs.get("MATLAB_empty") else node.shape[::-1]
-
-    def load(name: str) -> NDArray[Any]:
-        with decoding(path, _REMEDY), h5py.File(path, "r") as file:
-            node = file[name.replace(".", "/")]
-            return _sparse(node, shapes[name]) if "MATLAB_sparse" in node.attrs else _dense(node)
-
-    with h5py.File(path, "r") as file:
-        file.visititems(note)
-    return Variables(path, shapes, load)
-
-
-def _dense(node: Any) -> NDArray[Any]:
-    kind = np.bytes_(node.attrs.get("MATLAB_class", b"")).decode()
-    if node.attrs.get("MATLAB_empty"):
-        return np.array([""]) if kind == "char" else np.empty((0, 0))
-    if "MATLAB_object_decode" in node.attrs or not hasattr(node, "dtype"):  # a string, table or struct
-        return _NOT_NUMBERS
-    values = _joined(node[()]).T  # HDF5 lists MATLAB's axes in reverse
-    if kind == "char":
-        rows = [row.astype("<u2").tobytes().decode("utf-16-le") for row in values]
-        return np.array(rows if len(rows) == 1 else [row.rstrip() for row in rows])
-    if kind == "cell":
-        cells = [_dense(node.file[reference]) for reference in values.flat]
-        return np.concatenate(cells) if all(cell.dtype.kind == "U" for cell in cells) else _NOT_NUMBERS
-    return values
-
-
-def _sparse(node: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-    from scipy.sparse import csc_array
-
-    if "data" not in node:
-        return np.zeros(shape)
-    matrix = csc_array((_joined(node["data"][()]), node["ir"][()], node["jc"][()]), shape=shape)
-    matrix.check_format()
-    return matrix.toarray()
-
-
-def _joined(values: Any) -> NDArray[Any]:
-    """Complex numbers are stored as pairs."""
-    if values.dtype.names != ("real", "imag"):
-        return np.asarray(values)
-    joined = values["real"].astype(complex)
-    joined.imag = values["imag"]
-    return joined

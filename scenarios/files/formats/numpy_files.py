@@ -8,39 +8,54 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from scenarios.files.disk import check_file, decoding, first_bytes
+from scenarios.files.disk import decoding
 from scenarios.files.formats.arrays import Shape, Variables
+from scenarios.files.formats.file import File
 from simulator.errors import InputError
 
 _REMEDY = "Copy it again, or save it again with numpy.save or numpy.savez."
 
 
-def open_numpy(path: Path) -> Variables:
-    check_file(path)
-    single = first_bytes(path, 6) == npy.MAGIC_PREFIX
+def is_numpy(file: File) -> bool:
+    return file.start.startswith(npy.MAGIC_PREFIX) or file.zips(r".*\.npy")
+
+
+def read(file: File, _keys: object = None) -> Variables:
+    """Each field of a structured array is a variable, as in 'log.time'."""
+    single = file.start.startswith(npy.MAGIC_PREFIX)
     headers = {}
-    with decoding(path, _REMEDY):
+    with decoding(file, _REMEDY), file.open() as stream:
         if single:
-            with path.open("rb") as stream:
-                headers[path.stem] = _header(stream)
+            headers[Path(file.member or file.path).stem.removesuffix(".npy")] = _header(stream)
         else:
-            with zipfile.ZipFile(path) as archive:
+            with zipfile.ZipFile(stream) as archive:
                 for member in archive.namelist():
-                    if member.endswith(".npy"):
+                    if member.endswith(".npy") and not member.startswith("__MACOSX"):
                         with archive.open(member) as entry:
                             headers[member.removesuffix(".npy")] = _header(entry)
+    places = {
+        f"{array}.{field}" if field else array: (array, field)
+        for array, (_, dtype) in headers.items()
+        for field in dtype.names or [None]
+    }
 
     def load(name: str) -> NDArray[Any]:
-        if headers[name][1].hasobject:
+        array, field = places[name]
+        if headers[array][1].hasobject:
             raise InputError(
-                f"{path}: '{name}' is an object array, and pickles are never loaded. "
+                f"{file}: '{name}' is an object array, and pickles are never loaded. "
                 "Save a rectangular array of one type, such as numpy.array(values, dtype=float) or dtype=str."
             )
-        with decoding(path, _REMEDY), path.open("rb") as stream:
+        with decoding(file, _REMEDY), file.open() as stream:
             loaded = np.load(stream, allow_pickle=False)
-            return loaded if single else loaded[name]
+            values = loaded if single else loaded[array]
+            return values[field] if field else values
 
-    return Variables(path, {name: shape for name, (shape, _) in headers.items()}, load)
+    shapes = {
+        name: headers[array][0] + (headers[array][1][field].shape if field else ())
+        for name, (array, field) in places.items()
+    }
+    return Variables(file, shapes, load)
 
 
 def _header(stream: IO[bytes]) -> tuple[Shape, np.dtype[Any]]:

@@ -1,10 +1,10 @@
-"""A table from a CSV file or a workbook: its columns by name, and its cells as numbers or ids."""
+"""A table from a file: its columns by name, and its cells as numbers or ids."""
 
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,59 @@ from numpy.typing import NDArray
 from scenarios.files import numerals
 from scenarios.files.cells import cell_text
 from scenarios.files.disk import warn
-from scenarios.files.formats.grid import SAMPLE_ROWS, Grid, StoredNumber, read_grid, too_many_cells
-from scenarios.files.formats.header import TOTAL, AmbiguousHeader, Layout, find_layout
+from scenarios.files.formats.header import AmbiguousHeader, Layout, find_layout
+from scenarios.files.headings import TOTAL
 from scenarios.files.options import DialectKeys
 from scenarios.files.text import fold, listing
 from scenarios.files.units import split_unit
 from simulator.errors import InputError, suggest
 
 Indices = NDArray[np.intp]
+SAMPLE_ROWS = 200
+
+
+class StoredNumber(str):
+    """A cell that the file holds as a number and not as text, so that no decimal mark is in doubt."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells as text, before anything is made of them."""
+
+    place: str  # the file, and the sheet of a workbook
+    cells: NDArray[np.object_]  # row 0 is the file's first, even if it is empty
+    separator: str | None = None
+    headings: list[str] | None = None  # where the format keeps them apart from the cells
+
+    @classmethod
+    def of_columns(cls, place: str, headings: list[str] | None, columns: Sequence[list[str]]) -> "Grid":
+        cells = np.empty((len(columns[0]) if columns else 0, len(columns)), object)
+        for at, column in enumerate(columns):
+            cells[:, at] = column
+        return cls(place, cells, headings=headings)
+
+
+def cell_of(value: Any) -> str:
+    """The text of a value that a format stores with its type."""
+    if isinstance(value, float | complex):
+        return StoredNumber(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.days * 86400 + value.seconds, 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}.{value.microseconds:06}"
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value).lstrip(" ")
+
+
+def too_many_cells(place: str, row: int, keys: DialectKeys) -> InputError:
+    return InputError(
+        f"{place}, row {row} has more cells than the header. Remove them, name their column, put quotes "
+        f"around a value that holds the separator, or set {keys.key('separator')}."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +88,9 @@ class Sheet:
 
     def label(self, column: int) -> str:
         """The column as a message names it."""
-        return repr(self.headings[column]) if self.headings else f"{column} (from 0)"
+        return (
+            repr(self.headings[column]) if self.headings and self.headings[column] else f"{column} (from 0)"
+        )
 
     def contents(self) -> str:
         return f"the columns {listing(self.headings)}" if self.headings else "no header"
@@ -99,20 +146,21 @@ class Sheet:
             return cells
         return [c if isinstance(c, StoredNumber) else numerals.plain_number(c, decimal) for c in cells]
 
-    def numbers(self, columns: Sequence[int]) -> NDArray[Any]:
-        """Finite numbers, [rows, columns]. They are complex only if some cell is."""
+    def numbers(self, columns: Sequence[int], infinite: bool = False) -> NDArray[Any]:
+        """[rows, columns], and complex only if some cell is. NaN is always refused."""
         cells = self.plain(columns)
         try:
             values = np.fromiter(map(float, cells), float, len(cells))
         except ValueError:
             values = np.fromiter(map(numerals.to_complex, cells), complex, len(cells))
-            if not any(cell.endswith(("i", "j", "I", "J", "i)", "j)")) for cell in cells):
+            if not any(map(numerals.is_imaginary, cells)):
                 values = values.real
-        self.require(np.isfinite(values), columns, "Give a finite number: gaps are never filled in.")
+        good = ~np.isnan(values) if infinite else np.isfinite(values)
+        self.require(good, columns, "Give a finite number: gaps are never filled in.")
         return values.reshape(len(self.rows), len(columns))
 
-    def reals(self, columns: Sequence[int]) -> NDArray[Any]:
-        values = self.numbers(columns)
+    def reals(self, columns: Sequence[int], infinite: bool = False) -> NDArray[Any]:
+        values = self.numbers(columns, infinite)
         self.require(values.imag == 0, columns, "Give a real number.")
         return values.real
 
@@ -166,13 +214,16 @@ def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
     return [(len(piece) if at % 2 else 0, piece) for at, piece in enumerate(pieces)], name
 
 
-def read_sheet(path: Path, keys: DialectKeys) -> Sheet:
-    grid = read_grid(path, keys)
+def make_sheet(grid: Grid, keys: DialectKeys) -> Sheet:
+    """The table without its title, empty rows and totals."""
     filled = grid.cells != ""
     rows = np.flatnonzero(filled.any(axis=1))
     columns = np.flatnonzero(filled.any(axis=0))
     if not rows.size:
         raise InputError(f"{grid.place} is empty. Export or copy it again.")
+    if grid.headings is not None:
+        stated = [split_unit(heading)[1] for heading in grid.headings]
+        return Sheet(grid.place, keys, grid.headings, stated, grid.cells, np.arange(len(filled)) + 1, None)
     top = [[cell.strip() for cell in row] for row in grid.cells[np.ix_(rows[:SAMPLE_ROWS], columns)]]
     layout = _layout(grid, top, rows, keys)
     body = rows[layout.body :]
@@ -185,11 +236,11 @@ def read_sheet(path: Path, keys: DialectKeys) -> Sheet:
     used = filled[body].any(axis=0)[columns]
     headings, units = None, [""] * len(columns)
     if layout.header is not None:
-        headings = [clean_id(cell) for cell in top[layout.header]]
+        headings = [clean_id(cell).replace("\u00a0", " ") for cell in top[layout.header]]
         headings[0] = re.sub(r"^[#%]\s+", "", headings[0])  # numpy.savetxt writes it as a comment
         last = max(at for at, heading in enumerate(headings) if heading)
         if (crowded := filled[np.ix_(body, columns[last + 1 :])].any(axis=1)).any():
-            raise too_many_cells(grid.place, body[crowded.argmax()] + 1)
+            raise too_many_cells(grid.place, body[crowded.argmax()] + 1, keys)
         below = top[layout.header + 1] if layout.body > layout.header + 1 else units
         units = [
             split_unit(name)[1] or unit.strip("()[] ") for name, unit in zip(headings, below, strict=True)
@@ -226,5 +277,8 @@ def _layout(grid: Grid, top: list[list[str]], rows: Indices, keys: DialectKeys) 
             f"Set {keys.key('header')} to the header's row number, or to false if there is none{also}."
         ) from None
     if not layout.value_columns:
-        raise InputError(f"{grid.place} has no rows of numbers. Add them, with commas between the cells.")
+        raise InputError(
+            f"{grid.place} has no rows of numbers. Add them, or set {keys.key('separator')} to what stands "
+            "between the cells."
+        )
     return layout

@@ -1,68 +1,239 @@
-"""What long and wide tables share: a column of slot numbers, and columns of values."""
+"""Which columns of a table hold slots, times and users, and the values in the others."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.files.disk import warn
-from scenarios.files.formats.sheet import Indices, Sheet
-from scenarios.files.options import AmbientKeys, ChannelKeys, PartKeys
+from scenarios.files import headings
+from scenarios.files.formats.header import is_moment, is_word
+from scenarios.files.formats.sheet import Sheet
+from scenarios.files.layouts import halves, lookalikes
+from scenarios.files.layouts.part import Found
+from scenarios.files.options import AmbientKeys, ArrivalKeys, ChannelKeys, PartKeys
+from scenarios.files.text import fold, listing
+from scenarios.files.units import time_unit
 from simulator.errors import InputError
 
-_HALF = re.compile(r"(.*?)(?:[\s_.-]+|(?<=\d))(?:(re|real)|im|imag|imaginary)", re.IGNORECASE)
+# Headings that number the rows if they come first, whatever is below them. Further on, they could be users.
+_FIRST_SLOT = ("", "n", "i", "index", "unnamed0", "no", "frame", "timeframe", "sample")
+_DEVICE = ("device", "node", "ue", "client", "sensor", "deveui")
+_VAGUE_TIME = ("t", "clock", "elapsed", "when", "start", "arrival", "day", "offset", "timestep")
 
 
-def slot_indices(sheet: Sheet, column: int) -> tuple[Indices, int]:
-    """Each row's slot counted from 0, and the number that the file gives to the first."""
-    numbers = sheet.amounts([column], "Number the slots from 0 or from 1.")[:, 0]
-    whole = (numbers % 1 == 0) & (numbers < 2**53)
-    sheet.require(whole, [column], "Number the slots with whole numbers.")
-    present = np.unique(numbers).astype(np.intp)
-    if (gaps := np.diff(present) > 1).any():
-        missing = present[gaps.argmax()] + 1
-        raise InputError(f"{sheet.place} has no row for slot {missing}. Add it: gaps are never filled in.")
-    if present[0] > 1:
-        warn(f"{sheet.place} starts at slot {present[0]}, which becomes slot 0.")
-    return numbers.astype(np.intp) - present[0], int(present[0])
+@dataclass(frozen=True)
+class Columns:
+    slot: int | None
+    times: list[int]  # the likeliest first
+    user: int | None
+    rest: list[int]  # without columns that only number the rows
 
 
-def first_repeat(codes: Indices) -> tuple[int, int] | None:
-    """Two positions that hold the same code."""
-    order = np.argsort(codes, kind="stable")
-    repeats = np.flatnonzero(np.diff(codes[order]) == 0)
-    return (order[repeats[0]], order[repeats[0] + 1]) if repeats.size else None
+def sort_columns(sheet: Sheet, keys: PartKeys) -> Columns:
+    """By the keys, then by headings that leave no doubt, and then by headings that the cells bear out."""
+    given = {key: given_column(sheet, keys, key) for key in ("slot_column", "time_column", "user_column")}
+    values = [sheet.column(wanted, keys.key("columns")) for wanted in keys.columns or ()]
+    taken = {*given.values(), *values, given_column(sheet, keys, "size_column")}
+    if isinstance(keys, ChannelKeys) and keys.complex is not False:  # 'I' beside 'Q' counts no rows
+        taken |= {
+            half for pair in halves.find_pairs(sheet.headings or ()) for half in (pair.first, pair.second)
+        }
+    free = [column for column in range(sheet.width) if column not in taken]
+    meanings = {column: headings.meaning(sheet.name(column)) if sheet.headings else None for column in free}
+
+    def headed(names: Sequence[str]) -> list[int]:
+        return [column for column in sheet.matches(names) if column in free]
+
+    slot = given["slot_column"]
+    if slot is None and given["time_column"] is None:
+        slot = only(sheet, headed(headings.SLOT), keys.key("slot_column"))
+    sized = "size" in meanings.values() or bool(sheet.matches(headings.SIZE))
+    times = headed(headings.TIME)
+    others = [
+        c
+        for c in free
+        if c not in (*times, slot) and _is_time(sheet, c, meanings[c], sized or bool(headed(headings.USER)))
+    ]
+    times = [given["time_column"]] * (given["time_column"] is not None) + times + others
+    counters = [c for c in free if c not in (*times, slot) and _is_counter(sheet, c, meanings[c])]
+
+    user = given["user_column"]
+    if keys.user_column is None:
+        spare = [column for column in free if column not in (*times, slot, *counters)]
+        clock = slot if slot is not None else next(iter(times + counters), None)
+        mixed = (sized and slot is None) or (clock is not None and repeats(sheet, clock))
+        likely = [c for c in spare if _is_user(sheet, c, meanings[c], mixed)]
+        tiers = (
+            [c for c in likely if c in headed((*headings.USER, *_DEVICE))],
+            [c for c in likely if meanings[c] == "user"],
+            likely,
+        )
+        usual = headed(headings.USER) if slot is not None else []
+        user = only(sheet, usual or next(filter(None, tiers), []), keys.key("user_column"))
+    if slot is None and not times:
+        one_user = user is None or len(set(sheet.cells[:, user])) == 1
+        slot = next((column for column in counters if one_user or repeats(sheet, column)), None)
+    rest = [column for column in range(sheet.width) if column not in (slot, user, *times, *counters)]
+    return Columns(
+        slot, [] if keys.time_column is False else [time for time in times if time is not None], user, rest
+    )
 
 
-def read_values(sheet: Sheet, columns: Sequence[int], keys: PartKeys) -> tuple[NDArray[Any], list[str]]:
-    """The numbers and names of these columns. A channel's NAME_re and NAME_im become one."""
+def given_column(sheet: Sheet, keys: PartKeys, key: str) -> int | None:
+    given = getattr(keys, key, None)
+    if given is True:
+        raise InputError(f"{keys.key(key)} is true. Name the column, or give false if there is none.")
+    return None if given is None or given is False else sheet.column(given, keys.key(key))
+
+
+def only(sheet: Sheet, columns: Sequence[int], key: str) -> int | None:
+    if len(columns) > 1:
+        raise InputError(f"{sheet.place} has both {', '.join(map(sheet.label, columns))}. Choose with {key}.")
+    return columns[0] if columns else None
+
+
+def sample(sheet: Sheet, column: int) -> NDArray[Any]:
+    """The first numbers of a column, with NaN for what is no plain number. Enough to tell what it holds."""
+
+    def number(cell: str) -> float:
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            return np.nan
+
+    return np.array([number(cell) for cell in sheet.cells[: lookalikes.SAMPLE, column]])
+
+
+def repeats(sheet: Sheet, column: int) -> bool:
+    cells = sheet.cells[:, column]
+    return len(set(cells[: lookalikes.SAMPLE])) < len(cells[: lookalikes.SAMPLE]) or len(set(cells)) < len(
+        cells
+    )
+
+
+def holds_words(sheet: Sheet, column: int) -> bool:
+    """Mostly: one bad cell among numbers is a fault, and is reported as one."""
+    cells = [cell.strip() for cell in sheet.cells[:25, column]]
+    return 2 * sum(map(is_word, cells)) > len(cells)
+
+
+def _is_time(sheet: Sheet, column: int, meaning: str | None, in_log: bool) -> bool:
+    if meaning == "time" or (
+        meaning in (None, "counter") and all(is_moment(cell.strip()) for cell in sheet.cells[:3, column])
+    ):
+        return True
+    name = fold(sheet.name(column))
+    if name == "t" and (column == 0 or in_log):
+        return True
+    vague = name in _VAGUE_TIME or time_unit(sheet.units[column])
+    if meaning == "attribute" or not vague or not (column == 0 or in_log or time_unit(sheet.units[column])):
+        return False
+    return lookalikes.rises(sample(sheet, column)) or (in_log and bool(time_unit(sheet.units[column])))
+
+
+def _is_counter(sheet: Sheet, column: int, meaning: str | None) -> bool:
+    if (
+        sheet.width == 1
+        or sheet.units[column]
+        or meaning not in ("counter", "id")
+        or holds_words(sheet, column)
+    ):
+        return False
+    name = fold(sheet.name(column))
+    if (column == 0 and name in _FIRST_SLOT) or name.startswith(("unnamed", "level", "index")):
+        return True
+    numbers = sample(sheet, column)
+    if meaning == "id":
+        return lookalikes.counts(numbers) and name == "id"
+    return lookalikes.counts(np.unique(numbers)) and (len(name) != 1 or numbers.min() in (0, 1))
+
+
+def _is_user(sheet: Sheet, column: int, meaning: str | None, mixed: bool) -> bool:
+    """`mixed` says that a row is not a whole slot. Where it is, 'sensor' may as well be one user's name."""
+    name = sheet.name(column)
+    if fold(name) in headings.USER:
+        return True
+    if meaning not in ("user", "id") or sheet.units[column]:
+        return False
+    if meaning == "id":
+        return repeats(sheet, column) and (
+            mixed or holds_words(sheet, column) or lookalikes.has_few_integers(sample(sheet, column))
+        )
+    labelled = len(headings.words(name)) > 1 and headings.meaning(headings.words(name)[-1]) != "user"
+    numbers = sample(sheet, column)
+    small_ids = (
+        lookalikes.has_few_integers(numbers)
+        and numbers.max() < 100
+        and sheet.width <= 3
+        and numbers.min() > 0
+    )
+    return mixed or labelled or holds_words(sheet, column) or small_ids
+
+
+def read_values(sheet: Sheet, columns: Sequence[int], keys: PartKeys) -> Found:
+    """The numbers of these columns, with a name for each. Two halves of a channel become one column."""
+    labels = [sheet.headings[column] for column in columns] if sheet.headings else []
     names = [sheet.name(column) for column in columns]
+    units = [sheet.units[column] for column in columns]
+    if isinstance(keys, ArrivalKeys):
+        return Found(
+            sheet.place,
+            sheet.amounts(columns, "Arrivals must be real and at least 0."),
+            names,
+            units,
+            labels=labels,
+        )
     if isinstance(keys, AmbientKeys):
-        return sheet.numbers(columns), names
-    if not isinstance(keys, ChannelKeys):
-        return sheet.amounts(columns, "Arrivals must be real and at least 0."), names
-    halves = [half for name in names if (half := _HALF.fullmatch(name))]
-    if len(halves) < len(names):
-        if keys.kind == "power":
-            remedy = f'A power gain is real and at least 0. For decibels, set {keys.key("kind")} to "dB".'
-            return sheet.amounts(columns, remedy), names
-        return sheet.numbers(columns), names
+        names = [re.sub(r"(?<=\w)\s*[(\[].*[)\]]$", "", name) for name in names]  # any unit, such as W/m2
+    kind = getattr(keys, "kind", None)
+    pairs = halves.find_pairs(labels) if isinstance(keys, ChannelKeys) and keys.complex is not False else []
+    if isinstance(keys, ChannelKeys) and keys.complex is None:
+        _check_paired(sheet, columns, pairs, keys)
+    if kind == "power" and not pairs and not getattr(keys, "complex", None):
+        values = sheet.amounts(
+            columns, f'A power gain is real and at least 0. For decibels, set {keys.key("kind")} to "dB".'
+        )
+    else:
+        values = sheet.numbers(columns, infinite=kind != "amplitude")  # in dB, -inf is a blocked link
+    if not pairs:
+        return Found(sheet.place, values, names, units, labels=labels)
+    assert isinstance(keys, ChannelKeys)
+    merged = {at: (names[at], values[:, at].astype(complex)) for at in range(len(columns))}
+    for pair in pairs:
+        both = [pair.first, pair.second]
+        sheet.require(
+            values[:, both].imag == 0, [columns[at] for at in both], "Give a real number in each half."
+        )
+        joined, how = halves.join(
+            values[:, pair.first],
+            values[:, pair.second],
+            pair.polar,
+            [units[at] for at in both],
+            keys,
+            sheet.place,
+        )
+        merged[min(both)] = (pair.stem or str(pairs.index(pair)), joined)
+        del merged[max(both)]
+    stems, amplitudes = zip(*merged.values(), strict=True)
+    return Found(sheet.place, np.column_stack(amplitudes), stems, labels=labels, joined=how)
 
-    pairs: dict[str, list[tuple[bool, int]]] = {}
-    for at, half in enumerate(halves):
-        pairs.setdefault(half[1].casefold(), []).append((not half[2], at))
-    for pair in pairs.values():
-        pair.sort()
-        if [imaginary for imaginary, _ in pair] != [False, True]:
+
+def _check_paired(sheet: Sheet, columns: Sequence[int], pairs: list[halves.Pair], keys: ChannelKeys) -> None:
+    paired = {columns[at] for pair in pairs for at in (pair.first, pair.second)}
+    single = [column for column in columns if column not in paired]
+    for column in single if sheet.headings else ():
+        if halves.is_surely_a_half(sheet.name(column)):
             raise InputError(
-                f"{sheet.place} has column {names[pair[0][1]]!r} without exactly one other half. "
-                "Give one column NAME_re and one NAME_im."
+                f"{sheet.place} has column {sheet.name(column)!r} without exactly one other half. "
+                "Give one column NAME_re and one NAME_im, or NAME_mag and NAME_phase. "
+                f"If it is not a half, set {keys.key('complex')} to false."
             )
-    real, imaginary = ([pair[half][1] for pair in pairs.values()] for half in (0, 1))
-    numbers = sheet.numbers(columns)
-    sheet.require(numbers.imag == 0, columns, "Give a real number in a real or imaginary column.")
-    values = numbers[:, real].astype(complex)
-    values.imag = numbers[:, imaginary].real
-    return values, [halves[at][1] for at in real]
+    if pairs and single and not keys.columns:
+        raise InputError(
+            f"{sheet.place} has complex numbers in halves, and also {listing(map(sheet.name, single))}, "
+            f"which may not be a channel. List the channels' columns in {keys.key('columns')}, with both "
+            f"halves of each: {listing(sheet.name(column) for column in sorted(paired))}."
+        )

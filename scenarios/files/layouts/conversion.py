@@ -1,151 +1,220 @@
 """From numbers as a file has them to [slots, users, antennas] in SI units."""
 
-import json
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.files import units
 from scenarios.files.disk import warn
-from scenarios.files.formats.arrays import shape_text
-from scenarios.files.layouts.part import Found, Part, bits_per_unit
+from scenarios.files.headings import words
+from scenarios.files.layouts.axes import ORDER, arrange
+from scenarios.files.layouts.halves import join_axis, power_gain
+from scenarios.files.layouts.part import Found, Part
 from scenarios.files.options import AmbientKeys, ArrivalKeys, ChannelKeys, PartKeys
 from scenarios.files.text import fold, listing
-from scenarios.files.units import KINDS, is_power_unit, to_watts
 from simulator.errors import InputError
 
-_ORDER = ("slot", "user", "antenna")
+Array = NDArray[Any]
+Refuse = Callable[[NDArray[np.bool_], str], None]  # raises at the first bad value, with this remedy
+
+_LOSS = re.compile(r"loss|attenuation|\bpl\b")
+_KIND_WORDS = {
+    "amplitude": "amplitudes",
+    "power": "power gains",
+    "dB": "power gains in dB",
+    "loss_dB": "path losses in dB",
+}
+
+
+@dataclass(frozen=True)
+class _Unit:
+    words: str
+    known: bool  # stated by the user or the file, and not assumed
+    to_si: Callable[[Array, Refuse], Array]
+    infinite: float | None = None  # what stands for nothing, in decibels
 
 
 def to_part(found: Found, role: str, keys: PartKeys) -> Part:
-    values = _arrange(found, role, keys)
+    found = replace(found, axes=keys.axes or found.axes)
+    if isinstance(keys, ChannelKeys):
+        found = join_axis(found, keys)
+    values, taken = arrange(found, role, keys)
     names = found.names if found.names and len(found.names) == values.shape[1] else None
     if names and len(set(names)) < len(names):
         twice = sorted({name for name in names if names.count(name) > 1})
         raise InputError(f"{found.origin} names more than one user {listing(twice)}. Give each its own name.")
-    if isinstance(keys, ArrivalKeys):
-        factor, kind = bits_per_unit(found.origin, found.stated_units, keys), "bits"
+    if isinstance(keys, ChannelKeys):
+        unit = _gain_unit(found, role, keys)
     elif isinstance(keys, AmbientKeys):
-        unit = keys.unit or next(filter(is_power_unit, found.stated_units), "W")
-        values, factor, kind = to_watts(values, unit), 1.0, "bits"
+        unit = _power_unit(found, keys)
     else:
-        assert isinstance(keys, ChannelKeys)
-        factor, kind = keys.scale, _kind(found, role, keys)
+        assert isinstance(keys, ArrivalKeys)
+        unit = _size_unit(found, keys)
 
-    def take(slots: range, users: list[int]) -> NDArray[Any]:
+    def take(slots: range, users: list[int]) -> Array:
         chosen = values[slots.start : slots.stop, users]
-        bad, remedy = _faults(chosen, kind, keys)
-        if bad.any():
-            slot, user, antenna = np.argwhere(bad)[0]
-            raise InputError(
-                f"{found.origin} is {chosen[slot, user, antenna]} at slot {slots[slot]}, user {users[user]} "
-                f"(counted from 0). {remedy}"
-            )
+
+        def refuse(bad: NDArray[np.bool_], remedy: str) -> None:
+            if bad.any():
+                slot, user, antenna = np.argwhere(bad)[0]
+                raise InputError(
+                    f"{found.origin} is {chosen[slot, user, antenna]} at slot {slots[slot]}, user "
+                    f"{users[user]} (counted from 0). {remedy}"
+                )
+
+        missing = (
+            ~np.isfinite(chosen)
+            if unit.infinite is None
+            else ~np.isfinite(chosen) & (chosen != unit.infinite)
+        )
+        refuse(missing, f"Give a finite number, or leave it out with {keys.key('slots')} or users.")
         with np.errstate(over="ignore", invalid="ignore"):  # Trace refuses what overflows
-            return _in_si(chosen, role, kind, factor or 1.0, found.origin)
+            return unit.to_si(chosen, refuse)
 
-    return Part(found.origin, len(values), values.shape[1], names, take, unit_known=factor is not None)
-
-
-def _arrange(found: Found, role: str, keys: PartKeys) -> NDArray[Any]:
-    values, key = found.values, keys.key("axes")
-    described = f"{found.origin} is {shape_text(values.shape)}"
-    if values.size == 0:
-        raise InputError(f"{described}. Give at least one slot and one user.")
-    antennas = getattr(keys, "antennas", None)
-    axes = list(keys.axes or found.axes or _usual_axes(found, antennas or 1, key))
-    if antennas and values.ndim == 2:
-        axes += ["antenna"] * ("antenna" not in axes)
-        values = _split_columns(
-            values, axes, antennas, f"{described}, which does not fit {keys.key('antennas')}"
-        )
-    while values.ndim > len(axes) and values.shape[-1] == 1:
-        values = values[..., 0]
-    if len(axes) == 1 and values.size == max(values.shape):
-        values = values.ravel()
-    if values.ndim > len(axes):
-        raise InputError(
-            f"{described}. List all {values.ndim} axes in {key}. A number picks one index of a further axis, "
-            'as in ["slot", "user", "antenna", 0].'
-        )
-    values = np.expand_dims(values, tuple(range(values.ndim, len(axes))))  # MATLAB drops these
-    if any(isinstance(axis, int) and axis >= size for axis, size in zip(axes, values.shape, strict=True)):
-        raise InputError(f"{described}, so an index in {key} is past its end. Count from 0.")
-    values = values[tuple(axis if isinstance(axis, int) else slice(None) for axis in axes)]
-    named = [axis for axis in axes if isinstance(axis, str)]
-    absent = [axis for axis in _ORDER if axis not in named]
-    values = np.expand_dims(values, tuple(range(values.ndim, len(_ORDER))))
-    values = values.transpose([(named + absent).index(axis) for axis in _ORDER])
-    if role == "arrivals" and values.shape[2] > 1:
-        raise InputError(f"{described}, but arrivals have only slots and users. Pick an index in {key}.")
-    if antennas not in (None, values.shape[2]):
-        raise InputError(f"{described}, with {values.shape[2]} antennas. Remove {keys.key('antennas')}.")
-    return values
-
-
-def _usual_axes(found: Found, antennas: int, key: str) -> Sequence[str]:
-    """Slots come first. That is taken on trust only where the first axis is also the longest."""
-    shape = found.values.shape
-    if not found.standard and found.values.size > 1 and 1 < len(shape) <= 3:
-        users = shape[1] // antennas if len(shape) == 2 else shape[1]
-        if shape[0] <= max((users, *shape[2:])):
-            usual = _ORDER[: len(shape)]
-            raise InputError(
-                f"{found.origin} is {shape_text(shape)}, and it is not clear which axis is slots. "
-                f"Set {key}, for example to {json.dumps(usual)} or {json.dumps(usual[::-1])}."
-            )
-    return _ORDER
-
-
-def _split_columns(values: NDArray[Any], axes: list[str | int], antennas: int, fault: str) -> NDArray[Any]:
-    if "user" not in axes:
-        return values
-    if axes[0] != "slot" or len(axes) != 3 or values.shape[1] % antennas:
-        raise InputError(f"{fault}. Give a row for each slot, and {antennas} columns for each user.")
-    return values.reshape(len(values), *((-1, antennas) if axes[1] == "user" else (antennas, -1)))
-
-
-def _kind(found: Found, role: str, keys: ChannelKeys) -> str:
-    stated = {KINDS.get(fold(unit), unit) for unit in found.stated_units if fold(unit) in (*KINDS, "dbm")}
-    if keys.kind:
-        return keys.kind
-    if len(stated) == 1 and stated <= set(KINDS.values()):
-        return stated.pop()
-    if found.standard and not stated and (role == "downlink" or found.values.ndim < 3 or found.axes):
-        return "amplitude" if role == "downlink" else "power"
-    if found.values.dtype.kind == "c":
-        return "amplitude"
-    raise InputError(
-        f"{found.origin} holds real numbers, which could be amplitudes, power gains or decibels. "
-        f'Set {keys.key("kind")} to "amplitude", "power" or "dB".'
+    axes = found.axes or ORDER
+    held, shared = "slot" not in axes, role == "ambient" and "user" not in axes
+    phrases = [found.layout, taken if not found.layout or keys.axes or values.shape[2] > 1 else ""]
+    phrases += ["the same in every slot" * held, "the same for every user" * shared, unit.words]
+    reading = None if found.own else "; ".join(filter(None, phrases))
+    return Part(
+        found.origin,
+        len(values),
+        values.shape[1],
+        names,
+        take,
+        reading,
+        unit.known or (found.own and role == "downlink"),
+        held,
+        shared,
     )
 
 
-def _faults(values: NDArray[Any], kind: str, keys: PartKeys) -> tuple[NDArray[np.bool_], str]:
-    missing = ~np.isfinite(values)
-    if kind == "dB":
-        missing &= values != -np.inf  # a blocked link
-    if missing.any() or kind == "amplitude":
-        return missing, f"Give a finite number, or leave it out with {keys.key('slots')} or users."
-    if kind == "bits":
-        return (values.imag != 0) | (values.real < 0), "Arrivals must be real and at least 0."
-    if values.imag.any():
-        return values.imag != 0, f'For complex coefficients, set {keys.key("kind")} to "amplitude".'
-    remedy = f'A power gain is at least 0. For decibels, set {keys.key("kind")} to "dB".'
-    return (values.real < 0) & (kind == "power"), remedy
+def bits_per_unit(origin: str, stated_units: Sequence[str], keys: ArrivalKeys) -> float | None:
+    """From the `unit` key, or else from the headings. None where neither says."""
+    stated = sorted({unit for unit in stated_units if units.is_size_unit(unit)})
+    factors = {None if "/" in unit else units.bits_in(unit) for unit in stated}
+    if len(factors) > 1:
+        raise InputError(f"{origin} mixes the units {listing(stated)}. Bring the columns to one unit.")
+    factor = next(iter(factors), None)
+    if keys.unit is None and stated and factor is None:
+        raise InputError(
+            f"{origin} is in {stated[0]!r}, which does not say how many bits arrive in a slot. "
+            f"Set {keys.key('unit')} to bit, byte, kbit, Mbit or a factor."
+        )
+    if keys.unit and factor and keys.unit != factor:
+        warn(f"{origin} says {stated[0]!r}, but {keys.key('unit')} makes each unit {keys.unit:g} bits.")
+    return keys.unit or factor
 
 
-def _in_si(values: NDArray[Any], role: str, kind: str, factor: float, origin: str) -> NDArray[Any]:
-    if kind != "amplitude":
-        values = 10 ** (values.real / 10) if kind == "dB" else values.real
-    if factor != 1:
-        values = values * factor
-    if role != "downlink":
-        powers = np.abs(values) ** 2 if kind == "amplitude" else values
-        return powers[..., 0] if powers.shape[2] == 1 else powers.sum(axis=2)  # maximal-ratio combining
-    if kind == "amplitude":
-        return values
-    if values.shape[2] > 1:
-        warn(f"{origin} has gains without phases, so all antennas are taken to be in phase.")
-    return np.sqrt(values)
+def size_words(bits: float) -> str:
+    return {1: "in bits", 8: "in bytes", 1e3: "in kbit", 1e6: "in Mbit"}.get(
+        bits, f"in units of {bits:,g} bits"
+    )
+
+
+def _size_unit(found: Found, keys: ArrivalKeys) -> _Unit:
+    factor = bits_per_unit(found.origin, found.stated_units, keys)
+
+    def to_bits(values: Array, refuse: Refuse) -> Array:
+        refuse((values.imag != 0) | (values.real < 0), "Arrivals must be real and at least 0.")
+        return values.real[..., 0] * (factor or 1)
+
+    return _Unit(size_words(factor) if factor else "in bits (assumed)", factor is not None, to_bits)
+
+
+def _power_unit(found: Found, keys: AmbientKeys) -> _Unit:
+    stated = sorted(set(filter(units.is_power_unit, found.stated_units)))
+    levels = {float(units.to_watts(np.ones(1), unit)[0]) for unit in stated}
+    foreign = [
+        text
+        for label in found.labels
+        for text in re.findall(r"[(\[](.*[^\W\d].*)[)\]]", label)
+        if not units.is_power_unit(text)
+    ]
+    if len(levels) > 1:
+        raise InputError(f"{found.origin} mixes the units {listing(stated)}. Bring the columns to one unit.")
+    if foreign and keys.unit is None:
+        raise InputError(
+            f"{found.origin} is in {foreign[0]!r}. Set {keys.key('unit')} to W, mW, uW, dBm, "
+            "or the number of watts that one unit gives a user."
+        )
+    unit = keys.unit or next(iter(stated), "W")
+    if levels and levels != {float(units.to_watts(np.ones(1), unit)[0])}:
+        warn(f"{found.origin} says {stated[0]!r}, but {keys.key('unit')} is {unit!r}.")
+    known = bool(keys.unit or stated)
+
+    def to_watts(values: Array, refuse: Refuse) -> Array:
+        watts = units.to_watts(values.real, unit)
+        refuse(
+            (values.imag != 0) | (watts < 0),
+            f'A power is real and at least 0. For dBm, set {keys.key("unit")} to "dBm".',
+        )
+        return watts[..., 0]
+
+    text = f"in {unit}" if isinstance(unit, str) else f"in units of {unit:g} W"
+    return _Unit(text + " (assumed)" * (not known), known, to_watts, -np.inf)
+
+
+def _gain_unit(found: Found, role: str, keys: ChannelKeys) -> _Unit:
+    kind, known = _kind(found, role, keys)
+    key = keys.key("kind")
+
+    def to_gains(values: Array, refuse: Refuse) -> Array:
+        if kind == "amplitude":
+            scaled = values * keys.scale if keys.scale != 1 else values
+            return scaled if role == "downlink" else (np.abs(scaled) ** 2).sum(axis=2)
+        refuse(values.imag != 0, f'For complex coefficients, set {key} to "amplitude".')
+        if kind == "power":
+            refuse(values.real < 0, f'A power gain is at least 0. For decibels, set {key} to "dB".')
+        elif kind == "loss_dB" and keys.scale == 1:
+            refuse(
+                values.real < 0, f'A path loss is at least 0 dB. For gains in decibels, set {key} to "dB".'
+            )
+        gains = power_gain(values.real, kind) * keys.scale
+        if role == "uplink":
+            return gains.sum(axis=2)  # maximal-ratio combining
+        if values.shape[2] > 1:
+            warn(f"{found.origin} has gains without phases, so all antennas are taken to be in phase.")
+        return np.sqrt(gains)
+
+    text = (
+        f"complex amplitudes from {found.joined}"
+        if found.joined
+        else _KIND_WORDS[kind] + " (assumed)" * (not known)
+    )
+    text += f", times {keys.scale:g}" * (keys.scale != 1)
+    return _Unit(text, known, to_gains, {"dB": -np.inf, "loss_dB": np.inf}.get(kind))
+
+
+def _kind(found: Found, role: str, keys: ChannelKeys) -> tuple[str, bool]:
+    """The kind, and whether it is known."""
+    if found.joined or keys.kind:
+        return "amplitude" if found.joined else str(keys.kind), True
+    stated = {
+        units.KINDS.get(fold(unit), unit)
+        for unit in found.stated_units
+        if fold(unit) in (*units.KINDS, "dbm")
+    }
+    losses = [bool(_LOSS.search(" ".join(words(label)))) for label in found.labels]
+    if stated == {"dB"} and any(losses):
+        stated = {"loss_dB"} if all(losses) else {"dB", "loss_dB"}
+    if len(stated) == 1 and stated <= set(_KIND_WORDS):
+        return stated.pop(), True
+    one_gain = found.values.ndim < 3 or found.layout
+    if found.standard and not stated and role == "uplink" and one_gain:
+        return "power", False
+    if found.values.dtype.kind == "c":
+        return "amplitude", bool(found.values.imag.any())
+    if found.standard and not stated and role == "downlink":
+        return "amplitude", False
+    raise InputError(
+        f"{found.origin} holds real numbers, which could be amplitudes, power gains, gains in dB or path "
+        "losses "
+        f'in dB. Set {keys.key("kind")} to "amplitude", "power", "dB" or "loss_dB".'
+        + f' If they are the halves of complex numbers, set {keys.key("complex")} to "re,im" instead.'
+        * bool((found.values < 0).any() and (found.values > 0).any())
+    )

@@ -5,44 +5,58 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scenarios.files import headings
 from scenarios.files.disk import warn
-from scenarios.files.formats import header
+from scenarios.files.formats.header import is_word
 from scenarios.files.formats.sheet import Indices, Sheet
-from scenarios.files.layouts.part import Part, bits_per_unit
-from scenarios.files.layouts.times import Times, read_times, with_dates_joined
+from scenarios.files.layouts.columns import Columns, given_column, only, sample
+from scenarios.files.layouts.conversion import bits_per_unit, size_words
+from scenarios.files.layouts.lookalikes import has_few_integers
+from scenarios.files.layouts.part import Part
+from scenarios.files.layouts.times import Times, read_times
 from scenarios.files.options import LOG_KEYS, ArrivalKeys
-from scenarios.files.units import SECOND
+from scenarios.files.units import SECOND, is_size_unit
 from simulator.arrays import Floats
 from simulator.errors import InputError
 from simulator.trace import MAX_CHANNEL_VALUES, MAX_SLOTS
 
-_TIME = (*header.TIME, "t")
-_USER = (*header.USER, "device", "node", "ue", "client", "sensor", "deveui")
+_LONG_SILENCE = 10_000  # slots
 
 
-def is_event_log(sheet: Sheet, keys: ArrivalKeys) -> bool:
+def is_event_log(sheet: Sheet, columns: Columns, keys: ArrivalKeys) -> bool:
     if any(getattr(keys, key) is not None for key in LOG_KEYS):
         return True
-    if keys.columns or not sheet.matches(_TIME) or sheet.matches(header.SLOT):
+    if keys.columns or columns.slot is not None or not columns.times:
         return False
-    return bool(sheet.matches(header.SIZE) or sheet.matches(header.USER))
+    if columns.user is not None or keys.user_column is False or sheet.matches(headings.SIZE):
+        return True
+    named_like_a_log = not sheet.matches((*headings.TIME, "t"))  # as with 'arrival_time'
+    return (
+        len(columns.rest) == 1
+        if keys.time_column is not None
+        else named_like_a_log and len(_sizes(sheet, columns)) == 1
+    )
 
 
-def read_event_log(sheet: Sheet, keys: ArrivalKeys, slot_duration: float, chosen: Sequence[object]) -> Part:
+def read_event_log(
+    sheet: Sheet, columns: Columns, keys: ArrivalKeys, slot_duration: float, chosen: Sequence[object]
+) -> Part:
     """`chosen` is what the scenario's `users` keys list."""
-    for key in ("columns", "axes"):
+    for key in ("columns", "axes", "slot_column"):
         if getattr(keys, key) is not None:
             raise InputError(
-                f"{keys.key(key)} does not apply to an event log. Use size_column and user_column."
+                f"{keys.key(key)} does not apply to an event log. Use time_column, size_column and "
+                "user_column."
             )
-    sheet = with_dates_joined(sheet)
-    time_column, user_column, size_column = _columns(sheet, keys)
+    time_column, size_column = _time_and_size(sheet, columns, keys)
     times = read_times(sheet, time_column, keys)
-    bits = _bits(sheet, size_column, keys)
+    bits, factor = _bits(sheet, size_column, keys)
     owners, names = np.zeros(len(bits), np.intp), None
-    if user_column is not None:
-        owners, names = sheet.ids(user_column)
-        _check_lookalikes(sheet, user_column, owners, names, chosen)
+    if columns.user is not None:
+        owners, names = sheet.ids(columns.user)
+        _check_spelling(sheet, columns.user, owners, names, chosen)
+    elif keys.user_column is None:
+        _check_no_users(sheet, [column for column in columns.rest if column != size_column], keys)
     everyone = len(names) if names else 1
 
     seconds = keys.bin or slot_duration
@@ -52,18 +66,27 @@ def read_event_log(sheet: Sheet, keys: ArrivalKeys, slot_duration: float, chosen
     start, end = _window(sheet.place, times, keys)
     inside = (times.ticks >= start) & (times.ticks < end)
     slot_of = (times.ticks - start) // length
+    reading = (
+        f"an event log, with times in column {sheet.label(time_column)} ({times.words}), "
+        + ("one user" if columns.user is None else f"users in column {sheet.label(columns.user)}")
+        + (", and events" if size_column is None else f", and sizes in column {sheet.label(size_column)}")
+        + f" {size_words(factor)}; summed into slots of {seconds:g} s from {times.text(start)}"
+    )
     place = sheet.place  # the cells are no longer needed
 
     def take(slots: range, users: list[int]) -> Floats:
+        column_of = np.full(everyone, -1)
+        column_of[users] = range(len(users))
+        in_time = inside & (slot_of >= slots.start) & (slot_of < slots.stop)
+        if times.fault and (in_time & ~times.sane).any():
+            raise times.fault
         if len(slots) > MAX_SLOTS or len(slots) * len(users) > MAX_CHANNEL_VALUES:
             raise InputError(
                 f"{place} would bin to {len(slots):,} slots of {seconds:g} s × {len(users):,} users, past "
                 f"the limit of {MAX_SLOTS:,} slots and {MAX_CHANNEL_VALUES:,} values. {_extent(times)} "
                 f"Choose a window with {keys.key('start')} and end (or slots), or longer slots with bin."
             )
-        column_of = np.full(everyone, -1)
-        column_of[users] = range(len(users))
-        kept = inside & (slot_of >= slots.start) & (slot_of < slots.stop) & (column_of[owners] >= 0)
+        kept = in_time & (column_of[owners] >= 0)
         if not kept.any():
             raise InputError(
                 f"{place} has no event in the chosen window. {_extent(times)} "
@@ -74,48 +97,70 @@ def read_event_log(sheet: Sheet, keys: ArrivalKeys, slot_duration: float, chosen
                 f"{place}: the window keeps {kept.sum():,} of {len(kept):,} events ({bits[kept].sum():,.15g} "
                 f"bits) and drops {(~kept).sum():,} ({bits[~kept].sum():,.15g} bits)."
             )
+        elif keys.start is None and keys.end is None and len(slots) > _LONG_SILENCE:
+            _check_no_stray_time(place, slot_of, times, keys)
         cells = (slot_of[kept] - slots.start) * len(users) + column_of[owners[kept]]
         order = np.argsort(bits[kept])  # so that rounding does not depend on the order of the rows
         sums = np.bincount(cells[order], bits[kept][order], len(slots) * len(users))
         return sums.astype(float).reshape(len(slots), len(users))
 
-    return Part(place, -((start - end) // length), everyone, names, take, unit_known=True)
+    return Part(place, -((start - end) // length), everyone, names, take, reading, unit_known=True)
 
 
-def _columns(sheet: Sheet, keys: ArrivalKeys) -> tuple[int, int | None, int | None]:
-    def pick(key: str, usual: Sequence[str]) -> int | None:
-        given = getattr(keys, key)
-        if given is True:
-            raise InputError(f"{keys.key(key)} is true. Name the column, or give false if there is none.")
-        if given is None:
-            return sheet.find(usual, f"Choose with {keys.key(key)}.")
-        return None if given is False else sheet.column(given, keys.key(key))
+def _sizes(sheet: Sheet, columns: Columns) -> list[int]:
+    usual = [column for column in sheet.matches((*headings.SIZE, "arrivals")) if column in columns.rest]
+    return usual or [column for column in columns.rest if headings.meaning(sheet.name(column)) == "size"]
 
-    time_names = ["time"] if sheet.matches(["time"]) and sheet.matches(["date"]) else _TIME
-    time, user = pick("time_column", time_names), pick("user_column", _USER)
-    size = pick("size_column", (*header.SIZE, "arrivals"))
+
+def _time_and_size(sheet: Sheet, columns: Columns, keys: ArrivalKeys) -> tuple[int, int | None]:
+    times = columns.times[:1]
+    if keys.time_column is None:
+        usual = [column for column in columns.times if column in sheet.matches((*headings.TIME, "t"))]
+        times = (
+            sheet.matches(["time"])
+            if sheet.matches(["time"]) and sheet.matches(["date"])
+            else usual or columns.times
+        )
+    time = only(sheet, times, keys.key("time_column"))
     if time is None:
         raise InputError(f"{sheet.place} has {sheet.contents()}. Set {keys.key('time_column')} to the times.")
-    if size is None and keys.size_column is None:
-        raise InputError(
-            f"{sheet.place} has {sheet.contents()}. Set {keys.key('size_column')} to the sizes, "
-            "or to false to count each event as one unit."
-        )
-    used = [column for column in (time, user, size) if column is not None]
+    size = given_column(sheet, keys, "size_column")
+    if keys.size_column is None:
+        in_bits = [column for column in columns.rest if is_size_unit(sheet.units[column])]
+        size = only(sheet, _sizes(sheet, columns) or in_bits, keys.key("size_column"))
+        if size is None:
+            raise InputError(
+                f"{sheet.place} has {sheet.contents()}. Set {keys.key('size_column')} to the sizes, "
+                "or to false to count each event as one unit."
+            )
+    used = [column for column in (time, columns.user, size) if column is not None]
     if len(set(used)) < len(used):
         raise InputError(f"{keys.key('time_column')}, user_column and size_column must be different columns.")
-    if user is None and keys.user_column is None:
-        for column in sorted(set(range(sheet.width)) - set(used)):
-            if any(map(header.is_word, sheet.cells[:25, column])):
-                warn(
-                    f"{sheet.place}: all events go to one user. If column {sheet.name(column)!r} tells users "
-                    f"apart, name it in {keys.key('user_column')}; otherwise set that to false."
-                )
-                break
-    return time, user, size
+    return time, size
 
 
-def _bits(sheet: Sheet, column: int | None, keys: ArrivalKeys) -> Floats:
+def _check_no_users(sheet: Sheet, unused: list[int], keys: ArrivalKeys) -> None:
+    for column in unused:
+        meaning = headings.meaning(sheet.name(column))
+        numbered = meaning not in ("attribute", "size") and has_few_integers(sample(sheet, column))
+        if numbered or meaning == "id" or any(map(is_word, sheet.cells[:25, column])):
+            warn(
+                f"{sheet.place}: all events go to one user. If column {sheet.name(column)!r} tells users "
+                f"apart, name it in {keys.key('user_column')}; otherwise set that to false."
+            )
+            return
+
+
+def _check_no_stray_time(place: str, slots: Indices, times: Times, keys: ArrivalKeys) -> None:
+    silence = np.diff(np.unique(slots)).max()
+    if len(slots) > 2 and silence > 0.99 * slots.max():
+        warn(
+            f"{place} has no event for {silence:,} of its {slots.max() + 1:,} slots, so a time may be wrong. "
+            f"{_extent(times)} Choose a window with {keys.key('start')} and end."
+        )
+
+
+def _bits(sheet: Sheet, column: int | None, keys: ArrivalKeys) -> tuple[Floats, float]:
     sizes = np.ones(len(sheet.rows)) if column is None else sheet.amounts([column])[:, 0]
     factor = bits_per_unit(sheet.place, [] if column is None else [sheet.units[column]], keys)
     if factor is None:
@@ -124,16 +169,16 @@ def _bits(sheet: Sheet, column: int | None, keys: ArrivalKeys) -> Floats:
             f"Set {keys.key('unit')} to bit, byte, kbit, Mbit, or the number of bits in one unit."
         )
     with np.errstate(over="ignore"):
-        return sizes * factor
+        return sizes * factor, factor
 
 
-def _check_lookalikes(
+def _check_spelling(
     sheet: Sheet, column: int, owners: Indices, names: list[str], chosen: Sequence[object]
 ) -> None:
     """A slip of the keyboard must not split one user into two."""
     seen: dict[str, str] = {}
     for index, name in enumerate(names):
-        twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip(".").lstrip("#"), name)
         if twin != name and not (twin in chosen and name in chosen):
             raise sheet.fault(
                 int((owners == index).argmax()),
@@ -146,6 +191,8 @@ def _window(place: str, times: Times, keys: ArrivalKeys) -> tuple[int, int]:
     start, end = int(times.ticks.min()), int(times.ticks.max()) + 1
     if keys.start is not None:
         start = times.moment(keys, "start")
+    elif times.fault and not times.sane[times.ticks.argmin()]:
+        raise times.fault
     if keys.end is not None:
         end = times.moment(keys, "end")
     if start >= end:
@@ -156,4 +203,5 @@ def _window(place: str, times: Times, keys: ArrivalKeys) -> tuple[int, int]:
 
 
 def _extent(times: Times) -> str:
-    return f"Its events run from {times.text(times.ticks.min())} to {times.text(times.ticks.max())}."
+    ticks = times.ticks[times.sane]
+    return f"Its events run from {times.text(ticks.min())} to {times.text(ticks.max())}."

@@ -1,16 +1,10 @@
-"""One of a trace's three arrays, on its way from a file."""
+"""One of a trace's arrays, on its way from a file."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import NDArray
-
-from scenarios.files import units
-from scenarios.files.disk import warn
-from scenarios.files.options import ArrivalKeys
-from scenarios.files.text import listing
-from simulator.errors import InputError
 
 REQUIRED_ROLES = ("arrivals", "downlink", "uplink")
 ROLES = (*REQUIRED_ROLES, "ambient")
@@ -22,10 +16,14 @@ class Found:
 
     origin: str
     values: NDArray[Any]
-    names: Sequence[str] | None = None
-    stated_units: Sequence[str] = ()  # by the headings
+    names: Sequence[str] | None = None  # of the users
+    stated_units: Sequence[str] = ()
     axes: Sequence[str | int] | None = None  # where the file's form settles them
+    labels: Sequence[str] = ()  # the headings of the values, or the name of the variable
+    layout: str = ""  # in words, where it is a table
+    joined: str = ""  # in words, the halves that made complex amplitudes
     standard: bool = False  # named as in a whole trace, and so in its units
+    own: bool = False  # as wptmec writes it
 
 
 @dataclass(frozen=True)
@@ -37,21 +35,7 @@ class Part:
     users: int
     names: Sequence[str] | None
     take: Callable[[range, list[int]], NDArray[Any]]
-    unit_known: bool = False
-
-
-def bits_per_unit(origin: str, stated_units: Sequence[str], keys: ArrivalKeys) -> float | None:
-    """From the `unit` key, or else from the headings. None where neither says."""
-    stated = sorted({unit for unit in stated_units if units.is_size_unit(unit)})
-    factors = {None if "/" in unit else units.bits_in(unit) for unit in stated}
-    if len(factors) > 1:
-        raise InputError(f"{origin} mixes the units {listing(stated)}. Bring the columns to one unit.")
-    factor = next(iter(factors), None)
-    if keys.unit is None and stated and factor is None:
-        raise InputError(
-            f"{origin} is in {stated[0]!r}, which does not say how many bits arrive in a slot. "
-            f"Set {keys.key('unit')} to bit, byte, kbit, Mbit or a factor."
-        )
-    if keys.unit and factor and keys.unit != factor:
-        warn(f"{origin} says {stated[0]!r}, but {keys.key('unit')} makes each unit {keys.unit:g} bits.")
-    return keys.unit or factor
+    reading: str | None  # what the file's rows, columns or axes and its unit were taken for
+    unit_known: bool = False  # for a channel, its kind
+    held: bool = False  # its one slot stands for all
+    shared: bool = False  # its one user stands for all

@@ -62,3 +62,9 @@ def save_v73():
             stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
     return save
+
+
+@pytest.fixture
+def notes(caplog):
+    """What the readers said that they assumed."""
+    return lambda: [record.getMessage() for record in caplog.records if record.name == "wptmec.files"]

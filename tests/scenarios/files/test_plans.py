@@ -86,3 +86,45 @@ def test_faults_are_named():
         read_plan("p.mat")
     with pytest.raises(InputError, match=r"End its name in \.npz or \.mat"):
         write_plan(plan, "p.csv")
+
+
+@pytest.mark.parametrize("name", ["p.npz", "p.mat"])
+@pytest.mark.parametrize("shape", [(5, 3, 2), (3, 3, 3)])
+def test_airtime_is_kept_where_there_is_one(name, shape):
+    plan = random_plan(*shape)
+    write_plan(plan, name)
+    assert read_plan(name).airtime is None
+    plan.airtime = plan.local / 3
+    write_plan(plan, name)
+    np.testing.assert_array_equal(read_plan(name, shape).airtime, plan.airtime)
+
+
+@pytest.mark.parametrize("name", ["beams", "w", "W"])
+@pytest.mark.parametrize(
+    ("count", "order"), [(1, "nm"), (1, "mn"), (3, "nmb"), (3, "nbm"), (3, "mbn"), (3, "bmn")]
+)
+def test_beams_stand_for_the_covariance(name, count, order, notes):
+    beams = np.random.default_rng(0).normal(size=(5, 2, count, 2)).view(complex)[..., 0]
+    arrays = as_cvx_leaves_it(random_plan(5, 4, 2))
+    del arrays["Q"]
+    savemat("p.mat", arrays | {name: np.einsum(f"nmb->{order}", beams)})
+    h = np.array([1 + 2j, 3 - 1j])
+    received = [(h.conj() @ matrix @ h).real for matrix in read_plan("p.mat", (5, 4, 2)).covariance]
+    np.testing.assert_allclose(received, [sum(abs(np.vdot(h, w)) ** 2 for w in slot.T) for slot in beams])
+    assert f"{count} beam" in notes()[0]
+
+
+def test_beams_in_doubt():
+    plan = random_plan(5, 3, 2)
+    bits = {"local": plan.local, "offload": plan.offload, "server": plan.server}
+    np.savez("p.npz", **bits, W=plan.covariance)
+    with pytest.raises(InputError, match="could hold covariances"):
+        read_plan("p.npz")
+    beams = np.tile([[1, 0], [2, 0]], (5, 1, 1))
+    np.savez("p.npz", **bits, beams=beams)
+    with pytest.raises(
+        InputError, match="beam_axes = 'slot,antenna,beam' or beam_axes = 'slot,beam,antenna'"
+    ):
+        read_plan("p.npz", (5, 3, 2))
+    np.savez("p.npz", **bits, beams=beams, beam_axes="slot,antenna,beam")
+    assert read_plan("p.npz").covariance[0].tolist() == [[1, 2], [2, 4]]

@@ -112,7 +112,6 @@ def test_a_fault_in_an_array_is_named(change, message, trace):
         ("t.mat", "version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
         ("t.mat", "<html>not found</html>" * 20, "another format"),
         ("t.xls", b"\xd0\xcf\x11\xe0" + bytes(100), "Save it as plain .xlsx"),
-        ("t.xlsx", "slot,user\n", "another format"),
         ("t.csv", bytes(range(1, 200)), "not a text file"),
     ],
 )

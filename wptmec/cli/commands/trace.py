@@ -12,9 +12,12 @@ from wptmec.cli import options
 from wptmec.cli.exits import CLEAN
 
 if TYPE_CHECKING:
+    from scenarios.files.formats import Source
     from scenarios.scenario import Scenario
 
-_SOURCE_HELP = "a .npz, .mat, CSV or .xlsx file, or a scenario: a TOML file, a run folder or a preset"
+_SOURCE_HELP = (
+    "a data file (CSV, .npz, .mat, HDF5 and more), or a scenario: a TOML file, a run folder or a preset"
+)
 _OUT_HELP = "the file to write: .npz, .mat or .csv"
 
 
@@ -63,14 +66,12 @@ def _generate(arguments: argparse.Namespace) -> int:
 
 
 def _convert(arguments: argparse.Namespace) -> int:
-    from scenarios.files.formats import open_source
-    from scenarios.files.options import FileKeys
     from scenarios.files.plans import PLAN_SUFFIXES, holds_plan, read_plan, write_plan
 
     if (arguments.target is None) == (arguments.out is None):
         raise InputError("Name one file to write, as in: wptmec trace convert trace.mat trace.csv")
     target, source = arguments.target or arguments.out, _data_file(arguments)
-    if source is None or not holds_plan(open_source(source, FileKeys())):
+    if source is None or not holds_plan(_open(source, arguments)):
         return _write_trace(arguments, target)
     _check_target(target, PLAN_SUFFIXES, arguments.force)
     plan = read_plan(source)
@@ -81,15 +82,14 @@ def _convert(arguments: argparse.Namespace) -> int:
 
 
 def _show(arguments: argparse.Namespace) -> int:
-    from scenarios.files.formats import open_source
-    from scenarios.files.inventory import inventory
-    from scenarios.files.options import FileKeys
+    from scenarios.files.inventory import inventory, is_whole_trace
     from scenarios.files.plans import holds_plan
     from wptmec.output.trace_summary import contents_text, summarise, trace_text
 
-    source = _data_file(arguments)
-    if source and not arguments.set and (entries := inventory(source)) is not None:
-        text = contents_text(source.name, entries, holds_plan(open_source(source, FileKeys())))
+    path = _data_file(arguments)
+    if path and (source := _open(path, arguments)) and not is_whole_trace(source):
+        entries = inventory(source)
+        text = contents_text(path.name, entries, holds_plan(source))
         print(json.dumps({"contents": entries}, indent=2) if arguments.json else text)
         return CLEAN
     doubts: list[warnings.WarningMessage] = []
@@ -132,10 +132,22 @@ def _check_target(target: Path, suffixes: tuple[str, ...], force: bool) -> None:
 
 def _data_file(arguments: argparse.Namespace) -> Path | None:
     """The source, unless it is a scenario."""
-    from scenarios.files.formats import DATA_SUFFIXES
+    from scenarios.files.formats import is_data_file
+    from scenarios.settings import preset_names
 
-    path = Path(arguments.scenario or "")
-    return path if path.suffix.lower() in DATA_SUFFIXES and not os.path.isdir(path) else None
+    name = arguments.scenario
+    return Path(name) if name and name not in preset_names() and is_data_file(Path(name)) else None
+
+
+def _open(path: Path, arguments: argparse.Namespace) -> "Source | None":
+    """The file's arrays or table. None if --set does more than say how the file was saved."""
+    from scenarios.files.formats import open_source
+    from scenarios.files.keys import parse_assignment, tidy_key
+    from scenarios.files.options import DialectKeys
+
+    given = {tidy_key(key): value for key, value in map(parse_assignment, arguments.set)}
+    dialect = {key: given[f"trace.{key}"] for key in DialectKeys.model_fields if f"trace.{key}" in given}
+    return open_source(path, DialectKeys.parse(dialect, "trace")) if len(dialect) == len(given) else None
 
 
 def _scenario(arguments: argparse.Namespace) -> "Scenario":

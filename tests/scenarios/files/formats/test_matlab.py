@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from scenarios.files.formats.matlab import open_mat
+from scenarios.files.formats import open_source
 from wptmec import InputError
 from wptmec.files import read_trace
 
@@ -78,21 +78,21 @@ def test_a_cell_array_is_refused(replay):
 def test_complex_numbers_saved_by_matlab(shared, version, replay):
     path = shared / "data" / "matlab" / f"matjl_complex_{version}.mat"
     stated = [1, -1, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j, 1j]
-    assert open_mat(path).numbers("imaginary").tolist() == [stated]
+    assert open_source(path).numbers("imaginary").tolist() == [stated]
     read = replay(downlink={"file": str(path), "axes": ["user", "slot"], "scale": 0.5})
     assert (2 * read.downlink[:, 0, 0]).tolist() == stated
 
 
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 def test_axes_saved_by_matlab(shared, version):
-    values = open_mat(shared / "data" / "matlab" / f"matjl_array_{version}.mat").numbers("a2x2x2")
+    values = open_source(shared / "data" / "matlab" / f"matjl_array_{version}.mat").numbers("a2x2x2")
     np.testing.assert_array_equal(values, np.dstack([[[1.0, 3], [4, 2]], [[1, 2], [3, 4]]]), strict=True)
 
 
 def test_five_complex_axes_saved_by_matlab(shared, replay):
     path = Path(shared, "data", "matlab", "multiDimComplexMatrix.mat")
     stated = np.arange(720).reshape((2, 3, 4, 5, 6), order="F") * (1 - 1j)
-    np.testing.assert_array_equal(open_mat(path).numbers("in"), stated)
+    np.testing.assert_array_equal(open_source(path).numbers("in"), stated)
     keys = {"file": str(path), "scale": 2**-12}
     with pytest.raises(InputError, match=r"List all 5 axes in trace\.downlink\.axes"):
         replay(downlink=keys)

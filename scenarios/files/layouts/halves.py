@@ -1,0 +1,195 @@
+"""Complex numbers that a file keeps in two halves: real and imaginary part, or magnitude and phase."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.files.disk import warn
+from scenarios.files.formats.arrays import shape_text
+from scenarios.files.layouts.part import Found
+from scenarios.files.options import ChannelKeys
+from scenarios.files.text import fold
+from scenarios.files.units import ANGLES, KINDS, split_unit
+from simulator.errors import InputError
+
+# Whether it is polar, the words for the first half, and those for the second.
+_WORDS = (
+    (False, "realpart|real|re", "imaginarypart|imaginary|imagpart|imag|img|im"),
+    (False, "in.?phase|i", "quadrature|quad|q"),
+    (False, "r", "i"),
+    (
+        True,
+        "magnitude|amplitude|modulus|mag|ampl|amp|abs|mod|gain|",
+        "phase|angle|theta|pha|phs|ang|arg|phi|ph",
+    ),
+)
+_SURELY_A_HALF = re.compile(
+    r"(.*[\W_\d])?(re|real|im|imag|imaginary|phase|angle)([\W_]*\d+)?|(re|real|im|imag|arg|angle) ?[(\[{].*",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Pair:
+    stem: str  # the name that the halves share
+    first: int
+    second: int
+    polar: bool
+
+
+def find_pairs(labels: Sequence[str]) -> list[Pair]:
+    """In the order of the labels. A word counts as a half only where the other half is there too."""
+    names = [unicodedata.normalize("NFKC", split_unit(label)[0] or label) for label in labels]
+    names = [
+        label if fold(split_unit(label)[1]) == "amplitude" else name
+        for label, name in zip(labels, names, strict=True)
+    ]
+    names = [re.sub(r"^\|(.*)\|$", r"abs \1", name).replace("∠", "angle ") for name in names]
+    pairs: list[Pair] = []
+    used: set[int] = set()
+    for polar, first_words, second_words in _WORDS:
+        seconds = {fold(stem): at for at, name in enumerate(names) for stem in _stems(name, second_words)}
+        for at, name in enumerate(names if seconds else ()):
+            for stem in _stems(name, first_words):
+                other = seconds.get(fold(stem), at)
+                if other != at and not {at, other} & used:
+                    pairs.append(Pair(stem, at, other, polar))
+                    used |= {at, other}
+    return sorted(pairs, key=lambda pair: min(pair.first, pair.second))
+
+
+def _stems(name: str, words: str) -> Iterator[str]:
+    """The name without one of the words, which may be at its end, at its start, or before its number."""
+    for pattern in (
+        rf"(.*?)[\W_]*(?:{words})(?:[\W_]*part)?()\W*",
+        rf"\W*(?:{words})[\W_]*(.*?)()\W*",
+        rf"(.*?)[\W_]*(?:{words})[\W_]*(\d[\d\W_]*)",
+    ):
+        if found := re.fullmatch(pattern, name, re.IGNORECASE):
+            yield found[1] + found[2]
+
+
+def is_surely_a_half(label: str) -> bool:
+    return _SURELY_A_HALF.fullmatch(split_unit(label)[0]) is not None
+
+
+def join(
+    first: NDArray[Any],
+    second: NDArray[Any],
+    polar: bool,
+    units: Sequence[str],
+    keys: ChannelKeys,
+    origin: str,
+) -> tuple[NDArray[Any], str]:
+    """Complex amplitudes, and how they were made. `units` are what the file states of either half."""
+    if first.imag.any() or second.imag.any():
+        raise InputError(f"{origin} has complex numbers in one half. Give a real number in each half.")
+    if not polar:
+        if keys.kind not in (None, "amplitude"):
+            raise InputError(f'{origin} holds complex coefficients. Set {keys.key("kind")} to "amplitude".')
+        values = first.real.astype(complex)
+        values.imag = second.real
+        return values, "real and imaginary parts"
+    stated = [fold(unit) for unit in units]
+    kind = keys.kind or next((KINDS[unit] for unit in stated if unit in KINDS), "amplitude")
+    if kind in ("amplitude", "power") and (first.real < 0).any():
+        raise InputError(f'{origin} has negative magnitudes. For decibels, set {keys.key("kind")} to "dB".')
+    angle = keys.phase_unit or next((ANGLES[unit] for unit in stated if unit in ANGLES), None)
+    if angle is None and (np.abs(second) > 2.001 * np.pi).any():
+        raise InputError(
+            f"{origin} has phases up to {np.nanmax(np.abs(second)):.4g}, which could be degrees or unwrapped "
+            f'radians. Set {keys.key("phase_unit")} to "deg" or "rad".'
+        )
+    with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused later
+        magnitude = first.real if kind == "amplitude" else np.sqrt(power_gain(first.real, kind))
+        values = magnitude * np.exp(1j * (np.deg2rad(second.real) if angle == "deg" else second.real))
+    return values, f"magnitudes ({kind}) and phases ({angle or 'rad, assumed'})"
+
+
+def power_gain(values: NDArray[Any], kind: str) -> NDArray[Any]:
+    """From real numbers of any kind but amplitudes."""
+    return values if kind == "power" else 10 ** (values / (10 if kind == "dB" else -10))
+
+
+def join_axis(found: Found, keys: ChannelKeys) -> Found:
+    """Joins halves that only their position marks: the axis "complex", or neighbours on the last axis."""
+    values, axes = found.values, list(found.axes or ())
+    if "complex" not in axes and (not keys.complex or found.joined):
+        _check_no_halves(found, keys)
+        return found
+    at = axes.index("complex") if "complex" in axes else values.ndim - 1
+    flat = (
+        values.ndim == 2 and at >= 1 and axes != [axes[0] if axes else "", "complex"]
+    )  # columns side by side
+    at = 1 if flat else at
+    length = values.shape[at] if at < values.ndim else 1
+    if length % 2 or (length != 2 and "complex" in axes and not flat):
+        raise InputError(
+            f"{found.origin} is {shape_text(values.shape)}, so its halves do not pair up. "
+            f'Check {keys.key("complex")}, and the place of "complex" in {keys.key("axes")}.'
+        )
+    if flat and axes[1:2] == ["complex"]:  # all first halves, and then all second halves
+        halves = np.split(values, 2, axis=1)
+    else:
+        halves = [np.take(values, range(start, length, 2), axis=at) for start in (0, 1)]
+    axes = [axis for axis in axes if axis != "complex"]
+    joined, how = join(
+        halves[0], halves[1], keys.complex == "magnitude,phase", found.stated_units, keys, found.origin
+    )
+    if length == 2 and values.ndim > (len(axes) or 2):
+        joined = joined.squeeze(at)
+    return replace(found, values=joined, axes=axes or None, names=None if flat else found.names, joined=how)
+
+
+def _check_no_halves(found: Found, keys: ChannelKeys) -> None:
+    """Real amplitudes that come in twos, and that have signs or two very different sizes, may be halves."""
+    values, axes = found.values, list(found.axes or ())
+    if (
+        values.dtype.kind == "c"
+        or keys.complex is False
+        or keys.kind not in (None, "amplitude")
+        or not 1 < values.ndim <= len(axes or "NKM")
+    ):
+        return
+    described = f"{found.origin} is {shape_text(values.shape)} real numbers"
+    real = f"If the numbers are not complex, set {keys.key('complex')} to false."
+    signed = bool((values < 0).any() and (values > 0).any())
+    dropped = [
+        at for at, axis in enumerate(axes[: values.ndim]) if isinstance(axis, int) and values.shape[at] == 2
+    ]
+    if dropped and (signed or keys.kind):
+        axes[dropped[-1]] = "complex"
+        listed = ", ".join(f'"{axis}"' if isinstance(axis, str) else str(axis) for axis in axes)
+        message = (
+            f"{described}, and {keys.key('axes')} drops half of an axis of length 2. "
+            f"If that axis holds real and imaginary parts, set {keys.key('axes')} to [{listed}] to join "
+            f"them. {real}"
+        )
+        if signed:
+            raise InputError(message)
+        warn(message)
+    elif values.ndim == 3 and values.shape[2] == 2 and not keys.axes and not found.layout:
+        if signed or values[..., 1].max() > max(1, 10 * values[..., 0].max()):
+            message = (
+                f"{described}, so its last axis could be two antennas or the halves of complex numbers. "
+                "To join "
+                f'them, set {keys.key("complex")} to "re,im" or "magnitude,phase". {real}'
+            )
+            if not found.standard:
+                raise InputError(message)
+            warn(message)
+    elif (
+        signed
+        and values.shape[-1] % 2 == 0
+        and (keys.kind or found.standard)
+        and not (values.ndim > 2 and keys.axes)
+    ):
+        warn(
+            f"{described} with both signs. If neighbouring columns are the halves of complex numbers, "
+            f'set {keys.key("complex")} to "re,im" or "magnitude,phase". {real}'
+        )

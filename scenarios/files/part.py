@@ -1,5 +1,0 @@
-"""Moved to scenarios.files.layouts.part."""
-
-from scenarios.files.layouts.part import ROLES
-
-__all__ = ["ROLES"]
