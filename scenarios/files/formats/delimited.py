@@ -201,7 +201,7 @@ def _is_one_column(file: File, rows: list[Row], headed: bool, keys: DialectKeys)
         f"{file}: the comma in {lines[-1]!r} could be a decimal mark, or separate two columns. "
         f'Set {keys.key("decimal")} to "," for one column, or to "." for two.'
     )
-    if any(re.search(r",0\d|,\d+[eE]-|^-", line) for line in lines):
+    if any(re.search(r",0\d|,\d+[eE]-|^-|^\d{1,3},\d{10}", line) for line in lines):
         raise InputError(doubt)
     if all(re.fullmatch(r"\d{3,},\d\d?", line) for line in lines):
         warn(doubt)

@@ -12,7 +12,7 @@ from scenarios.files import units
 from scenarios.files.disk import warn
 from scenarios.files.headings import words
 from scenarios.files.layouts.axes import ORDER, arrange
-from scenarios.files.layouts.halves import join_axis, power_gain
+from scenarios.files.layouts.halves import how_to_join, join_axis, power_gain
 from scenarios.files.layouts.part import Found, Part
 from scenarios.files.options import AmbientKeys, ArrivalKeys, ChannelKeys, PartKeys
 from scenarios.files.text import fold, listing
@@ -215,6 +215,6 @@ def _kind(found: Found, role: str, keys: ChannelKeys) -> tuple[str, bool]:
         f"{found.origin} holds real numbers, which could be amplitudes, power gains, gains in dB or path "
         "losses "
         f'in dB. Set {keys.key("kind")} to "amplitude", "power", "dB" or "loss_dB".'
-        + f' If they are the halves of complex numbers, set {keys.key("complex")} to "re,im" instead.'
+        + f" {how_to_join(keys)}"
         * bool((found.values < 0).any() and (found.values > 0).any())
     )

@@ -1,5 +1,6 @@
 """Complex numbers that a file keeps in two halves: real and imaginary part, or magnitude and phase."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -149,47 +150,54 @@ def join_axis(found: Found, keys: ChannelKeys) -> Found:
 def _check_no_halves(found: Found, keys: ChannelKeys) -> None:
     """Real amplitudes that come in twos, and that have signs or two very different sizes, may be halves."""
     values, axes = found.values, list(found.axes or ())
+    amplitudes = keys.kind == "amplitude" or (keys.kind is None and found.standard)
     if (
         values.dtype.kind == "c"
+        or not values.size
         or keys.complex is False
         or keys.kind not in (None, "amplitude")
-        or not 1 < values.ndim <= len(axes or "NKM")
     ):
         return
     described = f"{found.origin} is {shape_text(values.shape)} real numbers"
     real = f"If the numbers are not complex, set {keys.key('complex')} to false."
     signed = bool((values < 0).any() and (values > 0).any())
     dropped = [
-        at for at, axis in enumerate(axes[: values.ndim]) if isinstance(axis, int) and values.shape[at] == 2
+        at
+        for at, (axis, size) in enumerate(zip(axes, values.shape, strict=False))
+        if size == 2 and isinstance(axis, int)
     ]
-    if dropped and (signed or keys.kind):
+    guessed_cube = values.ndim == 3 and not keys.axes and not found.layout
+    if dropped and (signed or amplitudes):
         axes[dropped[-1]] = "complex"
-        listed = ", ".join(f'"{axis}"' if isinstance(axis, str) else str(axis) for axis in axes)
+        ask = signed
         message = (
-            f"{described}, and {keys.key('axes')} drops half of an axis of length 2. "
-            f"If that axis holds real and imaginary parts, set {keys.key('axes')} to [{listed}] to join "
-            f"them. {real}"
+            f"{described}, and {keys.key('axes')} drops half of an axis of length 2. If that axis holds "
+            f"real and imaginary parts, set {keys.key('axes')} to {json.dumps(axes)} to join them. {real}"
         )
-        if signed:
-            raise InputError(message)
-        warn(message)
-    elif values.ndim == 3 and values.shape[2] == 2 and not keys.axes and not found.layout:
-        if signed or values[..., 1].max() > max(1, 10 * values[..., 0].max()):
-            message = (
-                f"{described}, so its last axis could be two antennas or the halves of complex numbers. "
-                "To join "
-                f'them, set {keys.key("complex")} to "re,im" or "magnitude,phase". {real}'
-            )
-            if not found.standard:
-                raise InputError(message)
-            warn(message)
+    elif (
+        guessed_cube
+        and values.shape[2] == 2
+        and (signed or values[..., 1].max() > max(1, 10 * values[..., 0].max()))
+    ):
+        ask = not found.standard
+        message = f"{described}, so its last axis could be two antennas or the halves of complex numbers. {how_to_join(keys)} {real}"
     elif (
         signed
-        and values.shape[-1] % 2 == 0
-        and (keys.kind or found.standard)
-        and not (values.ndim > 2 and keys.axes)
+        and amplitudes
+        and (values.ndim == 2 or guessed_cube or found.layout)
+        and (values.shape[-1] % 2 == 0 or 2 in values.shape[1:])
     ):
-        warn(
-            f"{described} with both signs. If neighbouring columns are the halves of complex numbers, "
-            f'set {keys.key("complex")} to "re,im" or "magnitude,phase". {real}'
-        )
+        ask = False
+        message = f"{described} with both signs. {how_to_join(keys)} {real}"
+    else:
+        return
+    if ask:
+        raise InputError(message)
+    warn(message)
+
+
+def how_to_join(keys: ChannelKeys) -> str:
+    return (
+        f'If neighbouring columns are the halves of complex numbers, set {keys.key("complex")} to "re,im" or '
+        f'"magnitude,phase". If an axis holds the halves, call it "complex" in {keys.key("axes")}.'
+    )

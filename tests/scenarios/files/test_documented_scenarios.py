@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
+from scenarios.files.harvester_table import HarvesterKeys
 from scenarios.files.options import ArrivalKeys, ChannelKeys
-from wptmec.files import read_trace
+from wptmec.files import read_harvester, read_trace
 
 
 @pytest.fixture
@@ -78,6 +79,7 @@ def test_the_commands(page, blocks, cli):
 
 def test_the_small_examples(blocks, cli, write):
     assert read_trace(write("t.csv", blocks("traces.md", "csv")[0])).user_names == ("camera", "door")
+    assert read_harvester(write("h.csv", blocks("traces.md", "csv")[1])).harvested[-1] == pytest.approx(4e-3)
     assert (
         cli("trace", "show", write("s.toml", blocks("scenarios.md", "toml")[0]), "--json").json["users"] == 3
     )
@@ -86,4 +88,8 @@ def test_the_small_examples(blocks, cli, write):
 
 def test_every_key_of_a_part_is_documented(root):
     words = set(re.findall(r"`(\w+)`", (root / "docs" / "traces.md").read_text("utf-8")))
-    assert {*ArrivalKeys.model_fields, *ChannelKeys.model_fields} - words == set()
+    assert {
+        *ArrivalKeys.model_fields,
+        *ChannelKeys.model_fields,
+        *HarvesterKeys.model_fields,
+    } - words == set()
