@@ -1,4 +1,5 @@
 import io
+import re
 from dataclasses import replace
 
 import matplotlib
@@ -215,3 +216,11 @@ def test_pictures_go_on_the_users_axes_and_leave_out_their_footnotes(scenario):
 def test_a_wrong_choice_is_refused(scenario, options, message):
     with pytest.raises(wptmec.InputError, match=message):
         wptmec.simulate(scenario, "myopic").plot(**options)
+
+
+def test_the_code_of_the_page_on_pictures_runs(root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Figure, "savefig", lambda figure, name, **_: (tmp_path / name).touch())
+    page = (root / "docs" / "pictures.md").read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)), {})
+    assert len(list(tmp_path.iterdir())) == page.count("savefig(")

@@ -1,12 +1,15 @@
 """report and verify: commands that read stored results."""
 
 import argparse
+import contextlib
 import json
+import sys
 from pathlib import Path
 from typing import Any
 
 from simulator.errors import InputError
-from wptmec.cli.exits import CLEAN
+from wptmec.cli import options
+from wptmec.cli.exits import CLEAN, VIOLATED
 
 
 def add_parsers(subparsers: Any) -> None:
@@ -18,6 +21,18 @@ def add_parsers(subparsers: Any) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print the page's path as a JSON object")
     parser.set_defaults(run=_report)
+
+    parser = subparsers.add_parser(
+        "verify",
+        help="check a stored plan and its lower bound again, without a solver",
+        description="Audit a stored plan, compute its lower bound from the stored prices, and compare both "
+        "with summary.json. No solver is run.",
+        epilog="Exit status: 0 the plan is proved optimal, 1 it is not, 2 bad input.",
+    )
+    parser.add_argument("folder", type=Path, metavar="DIR/POLICY", help="a policy's folder in a run")
+    options.add_trust_option(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
+    parser.set_defaults(run=_verify)
 
 
 def _page(folder: Path) -> str:
@@ -52,3 +67,12 @@ def _report(arguments: argparse.Namespace) -> int:
         stream.write(page.encode(errors="backslashreplace"))
     print(json.dumps({"file": str(path)}) if arguments.json else path)
     return CLEAN
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    from wptmec._verify import verify
+
+    with contextlib.redirect_stdout(sys.stderr):  # a user's harvester may print
+        verification = verify(arguments.folder, trust=arguments.trust)
+    print(json.dumps(verification.to_dict(), indent=2) if arguments.json else verification)
+    return VIOLATED if verification.problems else CLEAN

@@ -241,7 +241,7 @@ def _steps(axes: Axes, values: Floats, **style: Any) -> None:
 
 
 def _edges(values: Floats) -> Floats:
-    return np.arange(len(values) + 1) - 0.5
+    return np.arange(len(values) + 1, dtype=float) - 0.5
 
 
 def _linear_axis(axes: Axes, words: str, unit: str, values: Floats) -> None:
