@@ -64,7 +64,7 @@ def test_dropping_adds_the_cost_and_the_ratios_are_of_costs():
         [9 + 1 / 3, 1 / 3, 9e4, 1e4], rel=1e-3
     )
     assert (idle["cost"], idle["ratio_to_optimal"]) == approx((10, 10 / (9 + 1 / 3)), rel=1e-6)
-    assert row(comparison, "Idle")[:5] == ["10", "0", "1.0714", "1e+05", "0"]
+    assert row(comparison, "Idle")[:5] == ["10", "0", "1.0714", "100000", "0"]
     assert comparison.plot().axes[0].get_xlabel() == "Cost (J)"
 
 

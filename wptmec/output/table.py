@@ -132,6 +132,8 @@ def _cell(key: str, entry: dict[str, Any]) -> str:
         return "-"
     if key == "gap":
         return gap_text(value)
+    if key in ("dropped_bits", "completed_bits", "mean_queue"):
+        return f"{round(value, 0 if value >= 100 else 2):.8g}"
     return f"{value:.6g}" if key in ("cost", "energy") else f"{value:.3g}"
 
 

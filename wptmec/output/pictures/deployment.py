@@ -144,6 +144,7 @@ def _captions(axes: Axes, run: Run, hub: Floats, places: Floats, centre: Floats,
 
 
 def _amount(value: float, unit: str) -> str:
+    value = round(value) if unit == "bit" and value < 1e15 else value
     rounded = float(f"{value:.3g}")
     if rounded and not 1e-15 <= rounded < 1e15:
         return f"{value:.3g} {unit}"

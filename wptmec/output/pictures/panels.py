@@ -128,7 +128,7 @@ def _airtime(axes: Axes, run: Run) -> Floats:
             charging = run.columns["transmit_power"] / system.max_transmit_power
             layers.append((charging, {"label": "charging", "color": "#BBBBBB"}))
         heights = _stack(axes, layers)
-    _linear_axis(axes, "Airtime (share of slot)", "", np.ones(1))
+    _linear_axis(axes, "Airtime share", "", np.ones(1))
     return heights
 
 
@@ -207,6 +207,9 @@ def _users(axes: Axes, values: Floats) -> None:
     """A colour each while they can be told apart, and else grey around their median."""
     users = values.shape[1]
     steps = partial(_steps, axes, gid=USER_GROUP)
+    if users > 1 and (values == values[:, :1]).all():
+        _steps(axes, values[:, 0], color=INK, label="every user")
+        return
     if users <= len(_USER_COLOURS):
         for user in range(users):
             steps(values[:, user], color=_USER_COLOURS[user], lw=0.9, label=str(user))
