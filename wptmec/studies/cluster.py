@@ -1,5 +1,7 @@
 """Workers of a Dask scheduler. They need wptmec installed, and no folder in common with the client."""
 
+import asyncio
+import json
 import math
 import os
 import threading
@@ -7,10 +9,11 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from simulator.errors import InputError, MachineError, WptmecError
@@ -21,7 +24,7 @@ from wptmec.studies.sweep import Point
 
 try:
     import distributed
-    from distributed.versions import VersionMismatchWarning
+    from distributed.versions import VersionMismatchWarning, get_versions
 except ImportError:
     raise InputError(
         '--scheduler needs Dask. In wptmec\'s folder, run: pip install ".[cluster]", here and on the workers.'
@@ -33,6 +36,7 @@ _LOST = "The connection to the scheduler was lost. Start it again, and repeat th
 _NOT_INSTALLED = (
     "A node of the cluster cannot import this wptmec ({}). Install the same commit on every node."
 )
+_NO_WORKERS = "The scheduler has no workers. Waiting for one. A worker that lacks this wptmec cannot join."
 _one_at_a_time = threading.Lock()  # warning filters and imported modules belong to the whole process
 
 
@@ -64,8 +68,8 @@ def run_on_cluster(
                     if threads > max(before, 0):
                         _refuse_other_dask(client)
                     if before and not threads:
-                        say("The scheduler has no workers. Waiting for one.")
-                room = 2 * max(threads, 1)
+                        say(_NO_WORKERS)
+                room = 2 * threads  # so no run is sent before a worker has been checked
                 while count and len(flying) < room:
                     batch = list(islice(tasks, min(size, max(count // room, 1))))
                     submit(batch)
@@ -90,7 +94,7 @@ def run_on_cluster(
             if client.status == "running":  # a worker may have joined since the last look
                 with suppress(OSError):
                     _refuse_other_dask(client)
-            if isinstance(error, ImportError):
+            if _lacks_our_code(error):
                 raise InputError(_NOT_INSTALLED.format(error)) from None
             if isinstance(error, OSError | CancelledError) or client.status != "running":
                 raise InputError(_LOST) from None
@@ -106,19 +110,23 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     if isinstance(scheduler, distributed.Client):
         yield scheduler
         return
-    if isinstance(scheduler, str | os.PathLike) and os.fspath(scheduler).endswith(".json"):
-        if not os.path.isfile(scheduler):
-            raise InputError(
-                f"{scheduler}: no such file. Wait for `dask scheduler --scheduler-file` to write it."
-            )
-        place = {"scheduler_file": os.fspath(scheduler)}
-    else:
-        place = {"address": scheduler}
+    is_file = isinstance(scheduler, str | os.PathLike) and os.fspath(scheduler).endswith(".json")
+    if is_file and not os.path.isfile(scheduler):
+        raise InputError(
+            f"{scheduler}: no such file. Wait for `dask scheduler --scheduler-file` to write it."
+        )
     try:
+        address = json.loads(Path(scheduler).read_bytes())["address"] if is_file else scheduler
+        if isinstance(address, str):
+            with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has an event loop already
+                found = thread.submit(asyncio.run, _scheduler_versions(address)).result()
+            _refuse_other_versions("The scheduler", found)
         with warnings.catch_warnings():  # we name those that matter
             warnings.simplefilter("ignore", VersionMismatchWarning)
-            client = distributed.Client(**place, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
+            client = distributed.Client(address, set_as_default=False)
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, KeyError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler!r} ({error}). "
             "Give the address that `dask scheduler` prints, as tcp://HOST:PORT."
@@ -129,19 +137,34 @@ def _connected(scheduler: Any) -> Iterator[Any]:
         client.close()
 
 
+async def _scheduler_versions(address: str) -> dict[str, Any]:
+    """Without a Client, which cannot even connect to a scheduler of a distant version."""
+    security = distributed.Security().get_connection_args("client")
+    async with distributed.rpc(address, connection_args=security) as scheduler:
+        return await scheduler.versions()
+
+
 def _refuse_other_dask(client: Any) -> None:
-    """Dask only warns of a mismatch, and then fails in ways that look like a lost connection."""
     versions = client.get_versions()
-    ours = _vital_versions(versions["client"])
-    nodes = {"The scheduler": versions["scheduler"]}
-    nodes |= {f"The worker at {address}": found for address, found in versions["workers"].items()}
-    for node, found in nodes.items():
-        for package, theirs in _vital_versions(found).items():
-            if theirs != ours[package]:
-                raise InputError(
-                    f"{node} has {package} {theirs}, but this process has {ours[package]}. "
-                    "Install the same versions on every node, and restart the scheduler and the workers."
-                )
+    _refuse_other_versions("The scheduler", versions["scheduler"])
+    for address, found in versions["workers"].items():
+        _refuse_other_versions(f"The worker at {address}", found)
+
+
+def _refuse_other_versions(node: str, found: dict[str, Any]) -> None:
+    """Dask only warns of a mismatch, and then fails in ways that look like a lost connection."""
+    ours = _vital_versions(get_versions())
+    for package, theirs in _vital_versions(found).items():
+        if theirs != ours[package]:
+            raise InputError(
+                f"{node} has {package} {theirs}, but this process has {ours[package]}. "
+                "Install the same versions on every node, and restart the scheduler and the workers."
+            )
+
+
+def _lacks_our_code(error: Exception) -> bool:
+    """Dask may hand over a remote error as mere text."""
+    return isinstance(error, ImportError) or str(error).startswith(("ModuleNotFoundError", "ImportError"))
 
 
 def _vital_versions(found: dict[str, Any]) -> dict[str, str]:
@@ -158,10 +181,12 @@ def _delivered(client: Any, delivery: "_Delivery") -> Iterator[str]:
         try:
             _refuse_other_dask(client)
             client.register_plugin(delivery, name=name)
-        except (ImportError, AttributeError) as error:
-            raise InputError(_NOT_INSTALLED.format(error)) from None
-        except OSError:
-            raise InputError(_LOST) from None
+        except Exception as error:
+            if _lacks_our_code(error):
+                raise InputError(_NOT_INSTALLED.format(error)) from None
+            if isinstance(error, OSError):
+                raise InputError(_LOST) from None
+            raise
         yield name
     finally:
         with suppress(Exception):  # the scheduler may be gone

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import wptmec
+from policies.causal_bound import CausalBound
 from scenarios.settings import Settings
 from simulator.errors import WptmecWarning
 from wptmec.files import write_trace
@@ -246,6 +247,27 @@ def test_the_causal_bound_is_refused_with_the_reason(options, message, recorded,
     monkeypatch.chdir(tmp_path)
     with pytest.raises(wptmec.InputError, match=message):
         sweep(**{"policies": ["causal-bound"]} | options)
+
+
+def test_the_bounds_rows_hold_its_value_for_each_runs_own_tree():
+    keys = SMALL | {"policy.causal-bound.effort": 0.01}
+    results = sweep(overrides=keys, policies=["optimal", "causal-bound"], runs=2)
+    scenario = wptmec.load("paper", overrides=SMALL | {"run": 1})
+    expected = CausalBound(effort=0.01).lower_bound(scenario.system, scenario.statistics, (0, 1))
+    row = results.iloc[3]
+    assert (row["policy"], row["status"], row["clairvoyant"]) == ("causal-bound", "ok", False)
+    assert row[["cost", "energy", "lower_bound"]].tolist() == pytest.approx([expected] * 3)
+    # A tree that does not branch is the run's own trace.
+    path = sweep(overrides=SMALL | {"policy.causal-bound.effort": 0}, policies=["causal-bound"], runs=2)
+    assert path["cost"].tolist() == pytest.approx(results["cost"][::2].tolist(), rel=1e-4)
+
+
+def test_the_distribution_of_a_run_folder_takes_set_and_vary(cli, tmp_path):
+    folder = wptmec.simulate(wptmec.load("paper", overrides=SMALL), "optimal").save(tmp_path / "run")
+    done = cli(
+        "sweep", folder, "--set", "slots=2", "--vary", "antennas=3,4", "--runs", 1, "--policies", "optimal"
+    )
+    assert done.code == 0, done.err
 
 
 def test_code_in_a_run_folder_needs_trust(cli, tmp_path):

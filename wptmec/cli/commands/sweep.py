@@ -94,21 +94,23 @@ def say_saved(folder: Path) -> None:
 def _plan(arguments: argparse.Namespace) -> "Sweep":
     from policies.user_code import load_object
     from scenarios.files.toml import parse_assignment
+    from scenarios.settings import Settings
     from wptmec.studies.grid import parse_grid
     from wptmec.studies.sweep import plan_sweep
 
-    # The seed does not go through the settings, which would warn that a run folder's stored draw ignores it.
-    overrides: dict[str, Any] = {} if arguments.seed is None else {"seed": arguments.seed}
+    # Not through the settings, which would apply them to a run folder's stored draw.
+    overrides: dict[str, Any] = dict(map(parse_assignment, arguments.set))
+    overrides |= {key: value for key in ("seed", "solver") if (value := vars(arguments)[key]) is not None}
     if re.search(r"\.py:\w+$", arguments.scenario or ""):
         source = load_object(arguments.scenario)
         if arguments.trace or not callable(source):
             raise InputError(
                 f"{arguments.scenario} must be a function that returns a Scenario, without --trace."
             )
-        overrides = dict(map(parse_assignment, arguments.set)) | overrides
-        overrides |= {"solver": arguments.solver} if arguments.solver else {}
     else:
-        source = options.settings_from(argparse.Namespace(**vars(arguments) | {"seed": None}))
+        source = Settings.read(arguments.scenario or "paper", trust=arguments.trust).changed(
+            trace=arguments.trace
+        )
     grid, policies = parse_grid(arguments.vary), options.policies_from(arguments)
     return plan_sweep(
         source,
