@@ -34,11 +34,11 @@ _EVENT = _any_of(
 )
 _COUNT = _any_of("idx index no nr num number counter count cnt fcnt n i k x")
 _PROPERTY = _any_of(
-    "deadline duration latency delay priority cycles port inter.?arrival iat delta timeout ttl"
+    "deadline duration latency delay priority cycles port inter.?arrival iat delta timeout ttl cumulative"
 )
 _SPAN = _any_of("service processing execution exec run response wait waiting compute cpu air")
 _TIME = _any_of(
-    "time times timestamp timestamps datetime date ts epoch at utc zeit zeitstempel temps tiempo 时间"
+    "time times timestamp timestamps datetime date ts epoch utc zeit zeitstempel temps tiempo 时间"
 )
 _SIZE = _any_of("size sizes length len bytes bits payload volume tokens")
 # Patterns for a whole heading, written as its words with a space after each. The first that fits is taken.
@@ -51,7 +51,7 @@ _MEANINGS: dict[Meaning, tuple[str, ...]] = {
     ),
     "counter": ("", rf"{_EVENT} ?({_LABEL} |count )?", f"{_COUNT} ", r"(unnamed|(index )?level) (\d+ )+"),
     "time": (
-        rf"(?!real )(\w+ )*{_TIME} ",
+        rf"(?!real )(\w+ )*{_TIME} |(\w+ )+at ",
         r"(\w+ )?(time|timestamp|epoch) (?!slot|step|frame)([a-z]{2,} )+",
         r"(arrival|start|event|unix|sim|local|release|submit|rx|tx)(time|timestamp) |t (arrival|start) ",
     ),
@@ -72,6 +72,11 @@ def words(heading: str) -> list[str]:
 
 def is_usual(heading: str) -> bool:
     return fold(split_unit(heading)[0]) in _USUAL
+
+
+def is_label(name: str) -> bool:
+    """Whether it ends as 'node_id' or 'packet no' does."""
+    return len(words(name)) > 1 and re.fullmatch(_LABEL, words(name)[-1]) is not None
 
 
 def meaning(name: str) -> Meaning | None:

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -121,3 +124,38 @@ def test_a_plan_goes_through_matlab_and_back_to_the_audit(cli):
         audited = cli("audit", name, "--json")
         assert audited.code == 0
         assert audited.json["results"][0]["energy"] == pytest.approx(energy, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["a.log", "a.out", "a", "a.2024"])
+def test_show_takes_any_extension(name, cli):
+    Path(name).write_text("# users = 2\ntime_s:user:bytes\n0.5:a:100\n")
+    contents = cli("trace", "show", name, "--set", "trace.separator=:", "--json").json["contents"]
+    assert [entry["name"] for entry in contents] == ["time_s", "user", "bytes"]
+    if name != "a.log":
+        Path(name).write_text("# a scenario\n[generate]\nusers = 2\n")
+        assert cli("trace", "show", name, "--json").json["users"] == 2
+
+
+def test_looking_runs_no_code_that_a_scenario_names(cli):
+    Path("h.py").write_text("open('ran', 'w').close()\nH = lambda received, efficiency: received\n")
+    Path("s.toml").write_text('[system]\nharvester = "h.py:H"\n')
+    for command in (
+        ["show", "s.toml"],
+        ["convert", "s.toml", "a.csv"],
+        ["generate", "s.toml", "--out", "b.csv"],
+    ):
+        assert cli("trace", *command).code == 0
+    assert not Path("ran").exists()
+
+
+def test_a_note_reaches_standard_error_once_and_is_no_warning(root):
+    script = "import wptmec; [wptmec.load(trace='a.npz') for _ in range(2)]"
+    save("a.npz")
+    environment = os.environ | {"PYTHONPATH": str(root)}
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", script], capture_output=True, text=True, env=environment
+    )
+    assert (done.returncode, done.stdout) == (0, "")
+    assert [line.split()[:2] for line in done.stderr.splitlines()] == [
+        ["note:", role] for role in ("arrivals", "downlink", "uplink")
+    ]

@@ -22,7 +22,11 @@ _GLUE = "\u00a0"  # a space that separates nothing
 _SAMPLE_CELLS = 2000
 
 # Not a spreadsheet's #N/A, and not '#' or '%' as a heading of its own.
-_COMMENT = r"[ \t]*(?!#(?:N/A|[A-Z/0]+[!?])|[#%] ?[,;|])(?:#+|%+|//+)"
+_COMMENT = r"[ \t]*(?!#(?:N/A|[A-Z/0]+[!?])|[#%] ?[,;|])(?:#+|%+|//+|(?:!|--|;+) (?![^\r\n]*;))"
+_PROSE = re.compile(
+    r"(?i)\s*(per|by|of|the|for|with|in|from|and|is|are|this|to|on|each|my|data|trace|file|table|example|test"
+    r"|comment|note|generated|created)(\s|$)"
+)
 _QUOTED = r'(?<![^,;|\s])"(?:[^"]|"")*"'
 _END_COMMENT = re.compile(r'(?<=\d)[ \t]+(?:#|%|//) ?[^\W\d][^"\r\n]*(?=[\r\n]|\Z)')
 _SPACED_COMPLEX = re.compile(
@@ -84,7 +88,8 @@ def _text(file: File, keys: DialectKeys) -> str:
 
 
 def _has_marker(text: str) -> bool:
-    return "#" in text or "%" in text or "//" in text
+    """A quick test that spares most files the search for comments."""
+    return any(marker in text for marker in ("#", "%", "//", "! ", "-- ", "; "))
 
 
 def _all_lines(text: str) -> Iterable[str]:
@@ -247,10 +252,16 @@ def _commented_header(
         rows = _split(_glued("\n".join(map(" ".join, rows)), []).splitlines(), SPACES)
     cells = {line: _split([_SPACED_UNIT.sub(_GLUE, _uncommented(line))], separator)[0] for line in above}
     fitting = [line for line in above if _could_head(cells[line], rows) or _dates_apart(cells[line])]
+    fitting = [line for line in fitting if not any(_is_prose(cell, separator) for cell in cells[line])]
     usual = [line for line in fitting if any(map(is_usual, cells[line]))]
     last = [line for line in above if re.search(r"\w", line)][-1:]
     chosen = usual or [line for line in last if line in fitting and _width(cells[line]) > 1]
     return chosen[-1].rstrip("\r\n") if chosen else None
+
+
+def _is_prose(cell: str, separator: str) -> bool:
+    """'# bits per slot' above three columns is a remark, and not their header."""
+    return bool(_PROSE.match(cell)) and (separator == SPACES or " " in cell.strip()) and not is_usual(cell)
 
 
 def _dates_apart(header: Sequence[str]) -> bool:
@@ -260,6 +271,9 @@ def _dates_apart(header: Sequence[str]) -> bool:
 def _glued(text: str, lines: list[str]) -> str:
     """Where spaces separate cells, those inside 1 + 2i, a date with its time, or 'size (kbit)' do not."""
     sample = "".join(lines) or text
+    aligned = {len(re.split(r"\s\s+", line.strip())) for line in lines}
+    if len(aligned) == 1 and aligned != {1} and len({len(line.split()) for line in lines}) > 1:
+        return re.sub(r"(?<=\S) (?=\S)", _GLUE, text)  # wide gaps separate the cells
     if _SPACED_COMPLEX.search(sample) or re.search(r"\d[ij]", sample):
         text = _SPACED_COMPLEX.sub(lambda number: number[0].replace(" ", ""), text)
     if _SPACED_UNIT.search(sample):

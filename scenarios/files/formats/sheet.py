@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,15 @@ class Sheet:
 
     def name(self, column: int) -> str:
         """The heading without its unit."""
-        return split_unit(self.headings[column])[0] if self.headings else str(column)
+        return self._names[column]
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [split_unit(heading)[0] for heading in self.headings or map(str, range(self.width))]
+
+    @cached_property
+    def _folded(self) -> list[str]:
+        return list(map(fold, self._names))
 
     def label(self, column: int) -> str:
         """The column as a message names it."""
@@ -97,7 +106,7 @@ class Sheet:
 
     def matches(self, names: Collection[str]) -> list[int]:
         """The columns that have one of these folded names."""
-        return [column for column in range(self.width) if fold(self.name(column)) in names]
+        return [column for column, name in enumerate(self._folded) if name in names]
 
     def find(self, names: Collection[str], remedy: str = "Rename or remove one.") -> int | None:
         found = self.matches(names)
@@ -205,7 +214,7 @@ def _typed(cells: list[str]) -> list[str]:
 
 
 def clean_id(cell: str) -> str:
-    return cell_text(unicodedata.normalize("NFC", cell).strip())
+    return cell_text(unicodedata.normalize("NFC", cell).replace("\u00a0", " ").strip())
 
 
 def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
@@ -236,7 +245,7 @@ def make_sheet(grid: Grid, keys: DialectKeys) -> Sheet:
     used = filled[body].any(axis=0)[columns]
     headings, units = None, [""] * len(columns)
     if layout.header is not None:
-        headings = [clean_id(cell).replace("\u00a0", " ") for cell in top[layout.header]]
+        headings = [clean_id(cell) for cell in top[layout.header]]
         headings[0] = re.sub(r"^[#%]\s+", "", headings[0])  # numpy.savetxt writes it as a comment
         last = max(at for at, heading in enumerate(headings) if heading)
         if (crowded := filled[np.ix_(body, columns[last + 1 :])].any(axis=1)).any():

@@ -1,7 +1,7 @@
 """Which columns of a table hold slots, times and users, and the values in the others."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,52 +34,60 @@ class Columns:
 
 def sort_columns(sheet: Sheet, keys: PartKeys) -> Columns:
     """By the keys, then by headings that leave no doubt, and then by headings that the cells bear out."""
-    given = {key: given_column(sheet, keys, key) for key in ("slot_column", "time_column", "user_column")}
-    values = [sheet.column(wanted, keys.key("columns")) for wanted in keys.columns or ()]
-    taken = {*given.values(), *values, given_column(sheet, keys, "size_column")}
+    slot, time, user, size = (
+        given_column(sheet, keys, f"{key}_column") for key in ("slot", "time", "user", "size")
+    )
+    taken = {
+        slot,
+        time,
+        user,
+        size,
+        *(sheet.column(wanted, keys.key("columns")) for wanted in keys.columns or ()),
+    }
     if isinstance(keys, ChannelKeys) and keys.complex is not False:  # 'I' beside 'Q' counts no rows
-        taken |= {
-            half for pair in halves.find_pairs(sheet.headings or ()) for half in (pair.first, pair.second)
-        }
-    free = [column for column in range(sheet.width) if column not in taken]
-    meanings = {column: headings.meaning(sheet.name(column)) if sheet.headings else None for column in free}
+        taken |= halves.paired(halves.find_pairs(sheet.headings or ()))
+    # The columns that have no role yet, with what their headings suggest.
+    free = {
+        c: headings.meaning(sheet.name(c)) if sheet.headings else None
+        for c in range(sheet.width)
+        if c not in taken
+    }
 
-    def headed(names: Sequence[str]) -> list[int]:
-        return [column for column in sheet.matches(names) if column in free]
+    def claim(columns: Iterable[int]) -> list[int]:
+        claimed = [column for column in columns if column in free]
+        for column in claimed:
+            del free[column]
+        return claimed
 
-    slot = given["slot_column"]
-    if slot is None and given["time_column"] is None:
-        slot = only(sheet, headed(headings.SLOT), keys.key("slot_column"))
-    sized = "size" in meanings.values() or bool(sheet.matches(headings.SIZE))
-    times = headed(headings.TIME)
-    others = [
-        c
-        for c in free
-        if c not in (*times, slot) and _is_time(sheet, c, meanings[c], sized or bool(headed(headings.USER)))
-    ]
-    times = [given["time_column"]] * (given["time_column"] is not None) + times + others
-    counters = [c for c in free if c not in (*times, slot) and _is_counter(sheet, c, meanings[c])]
-
-    user = given["user_column"]
+    sized = "size" in free.values() or bool(sheet.matches(headings.SIZE))
+    in_log = sized or bool(sheet.matches(headings.USER))
+    if slot is None and time is None:
+        slot = only(sheet, claim(sheet.matches(headings.SLOT)), keys.key("slot_column"))
+    times = ([] if time is None else [time]) + claim(sheet.matches(headings.TIME))
+    times += claim([column for column in free if _is_time(sheet, column, free[column], in_log)])
+    counters = claim([column for column in free if _is_counter(sheet, column, free[column])])
     if keys.user_column is None:
-        spare = [column for column in free if column not in (*times, slot, *counters)]
         clock = slot if slot is not None else next(iter(times + counters), None)
         mixed = (sized and slot is None) or (clock is not None and repeats(sheet, clock))
-        likely = [c for c in spare if _is_user(sheet, c, meanings[c], mixed)]
-        tiers = (
-            [c for c in likely if c in headed((*headings.USER, *_DEVICE))],
-            [c for c in likely if meanings[c] == "user"],
-            likely,
-        )
-        usual = headed(headings.USER) if slot is not None else []
-        user = only(sheet, usual or next(filter(None, tiers), []), keys.key("user_column"))
+        user = _find_user(sheet, free, mixed, keys)
     if slot is None and not times:
         one_user = user is None or len(set(sheet.cells[:, user])) == 1
         slot = next((column for column in counters if one_user or repeats(sheet, column)), None)
-    rest = [column for column in range(sheet.width) if column not in (slot, user, *times, *counters)]
-    return Columns(
-        slot, [] if keys.time_column is False else [time for time in times if time is not None], user, rest
-    )
+    rest = sorted(set(range(sheet.width)) - {slot, user, *times, *counters})
+    return Columns(slot, [] if keys.time_column is False else times, user, rest)
+
+
+def _find_user(sheet: Sheet, free: Mapping[int, str | None], mixed: bool, keys: PartKeys) -> int | None:
+    likely = [column for column in free if _is_user(sheet, column, free[column], mixed)]
+    for best in (
+        [column for column in likely if fold(sheet.name(column)) in headings.USER],
+        [column for column in likely if fold(sheet.name(column)) in _DEVICE],
+        [column for column in likely if free[column] == "user"],
+        likely,
+    ):
+        if best:
+            return only(sheet, best, keys.key("user_column"))
+    return None
 
 
 def given_column(sheet: Sheet, keys: PartKeys, key: str) -> int | None:
@@ -109,9 +117,7 @@ def sample(sheet: Sheet, column: int) -> NDArray[Any]:
 
 def repeats(sheet: Sheet, column: int) -> bool:
     cells = sheet.cells[:, column]
-    return len(set(cells[: lookalikes.SAMPLE])) < len(cells[: lookalikes.SAMPLE]) or len(set(cells)) < len(
-        cells
-    )
+    return any(len(set(some)) < len(some) for some in (cells[: lookalikes.SAMPLE], cells))
 
 
 def holds_words(sheet: Sheet, column: int) -> bool:
@@ -162,15 +168,11 @@ def _is_user(sheet: Sheet, column: int, meaning: str | None, mixed: bool) -> boo
         return repeats(sheet, column) and (
             mixed or holds_words(sheet, column) or lookalikes.has_few_integers(sample(sheet, column))
         )
-    labelled = len(headings.words(name)) > 1 and headings.meaning(headings.words(name)[-1]) != "user"
     numbers = sample(sheet, column)
     small_ids = (
-        lookalikes.has_few_integers(numbers)
-        and numbers.max() < 100
-        and sheet.width <= 3
-        and numbers.min() > 0
+        sheet.width <= 3 and lookalikes.has_few_integers(numbers) and 0 < numbers.min() <= numbers.max() < 100
     )
-    return mixed or labelled or holds_words(sheet, column) or small_ids
+    return mixed or headings.is_label(name) or holds_words(sheet, column) or small_ids
 
 
 def read_values(sheet: Sheet, columns: Sequence[int], keys: PartKeys) -> Found:
@@ -222,7 +224,7 @@ def read_values(sheet: Sheet, columns: Sequence[int], keys: PartKeys) -> Found:
 
 
 def _check_paired(sheet: Sheet, columns: Sequence[int], pairs: list[halves.Pair], keys: ChannelKeys) -> None:
-    paired = {columns[at] for pair in pairs for at in (pair.first, pair.second)}
+    paired = {columns[at] for at in halves.paired(pairs)}
     single = [column for column in columns if column not in paired]
     for column in single if sheet.headings else ():
         if halves.is_surely_a_half(sheet.name(column)):

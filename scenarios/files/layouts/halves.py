@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.files import headings
 from scenarios.files.disk import warn
 from scenarios.files.formats.arrays import shape_text
 from scenarios.files.layouts.part import Found
@@ -20,14 +21,11 @@ from simulator.errors import InputError
 
 # Whether it is polar, the words for the first half, and those for the second.
 _WORDS = (
-    (False, "realpart|real|re", "imaginarypart|imaginary|imagpart|imag|img|im"),
+    (False, "real(?:part|teil)?|re", "imag(?:inary)?(?:part)?|imaginärteil|img|im"),
     (False, "in.?phase|i", "quadrature|quad|q"),
     (False, "r", "i"),
-    (
-        True,
-        "magnitude|amplitude|modulus|mag|ampl|amp|abs|mod|gain|",
-        "phase|angle|theta|pha|phs|ang|arg|phi|ph",
-    ),
+    (True, "magnitude|amplitude|modulus|mag|ampl?|abs|mod|gain|rho|r", "phase|angle|theta|ph[ais]?|ang|arg"),
+    (True, "", "phase|angle"),
 )
 _SURELY_A_HALF = re.compile(
     r"(.*[\W_\d])?(re|real|im|imag|imaginary|phase|angle)([\W_]*\d+)?|(re|real|im|imag|arg|angle) ?[(\[{].*",
@@ -64,15 +62,22 @@ def find_pairs(labels: Sequence[str]) -> list[Pair]:
     return sorted(pairs, key=lambda pair: min(pair.first, pair.second))
 
 
+def paired(pairs: Sequence[Pair]) -> set[int]:
+    return {at for pair in pairs for at in (pair.first, pair.second)}
+
+
 def _stems(name: str, words: str) -> Iterator[str]:
     """The name without one of the words, which may be at its end, at its start, or before its number."""
     for pattern in (
-        rf"(.*?)[\W_]*(?:{words})(?:[\W_]*part)?()\W*",
-        rf"\W*(?:{words})[\W_]*(.*?)()\W*",
-        rf"(.*?)[\W_]*(?:{words})[\W_]*(\d[\d\W_]*)",
+        rf"(?P<stem>.*?)[\W_]*(?P<word>{words})(?:[\W_]*part)?(?P<number>)\W*",
+        rf"\W*(?P<word>{words})[\W_]*(?P<stem>.*?)(?P<number>)\W*",
+        rf"(?P<stem>.*?)[\W_]*(?P<word>{words})[\W_]*(?P<number>\d[\d\W_]*)",
     ):
         if found := re.fullmatch(pattern, name, re.IGNORECASE):
-            yield found[1] + found[2]
+            word = found["word"].casefold()
+            inside_a_word = len(word) == 1 and word not in headings.words(name)  # as in 'amir', unlike 'Hr'
+            if not inside_a_word or sum(map(str.isalpha, found["stem"])) < 2 or name.isupper():
+                yield found["stem"] + found["number"]
 
 
 def is_surely_a_half(label: str) -> bool:
@@ -180,7 +185,10 @@ def _check_no_halves(found: Found, keys: ChannelKeys) -> None:
         and (signed or values[..., 1].max() > max(1, 10 * values[..., 0].max()))
     ):
         ask = not found.standard
-        message = f"{described}, so its last axis could be two antennas or the halves of complex numbers. {how_to_join(keys)} {real}"
+        message = (
+            f"{described}, so its last axis could be two antennas or the halves of complex numbers. "
+            f"{how_to_join(keys)} {real}"
+        )
     elif (
         signed
         and amplitudes

@@ -189,13 +189,16 @@ def _users(sheet: Sheet, column: int) -> tuple[Indices, list[str]]:
 def _row_order(
     sheet: Sheet, slots: Indices, first: int, users: Indices, names: list[str], antennas: Indices
 ) -> Indices:
+    remedy = " If the rows are events, set trace.arrivals.time_column and size_column." * bool(
+        sheet.matches(headings.SIZE)
+    )
     depth = antennas.max() + 1
     codes = (slots * len(names) + users) * depth + antennas
     if repeat := rows.first_repeat(codes):
         one, other = repeat
         raise InputError(
             f"{sheet.place}, rows {sheet.rows[one]} and {sheet.rows[other]} are both slot "
-            f"{slots[one] + first}, user {names[users[one]]!r}. Keep one of them."
+            f"{slots[one] + first}, user {names[users[one]]!r}. Keep one of them.{remedy}"
         )
     order = np.argsort(codes)
     if len(codes) < (slots.max() + 1) * len(names) * depth:

@@ -1,7 +1,9 @@
 """Columns that are about to become users, but look like times, ids, counters or sizes."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,18 +12,24 @@ from numpy.typing import NDArray
 from scenarios.files import headings
 from scenarios.files.disk import warn
 from scenarios.files.options import PartKeys
+from simulator.arrays import Floats
 from simulator.errors import InputError
 
 SAMPLE = 2000  # rows
-_HINT, _PROOF = 1, 2  # a hint draws a warning; a proof, or two hints, a question
+_HINT, _PROOF = 1, 2  # a hint draws a warning; a proof, or two different hints, a question
 _FAR = 20  # a factor between the sizes of two columns
-_NAMED = {
-    "id": "an id",
-    "user": "an id",
-    "size": "the size of a task",
-    "attribute": "a property of a task",
-    "counter": "a counter",
-}
+_AUTOMATIC = re.compile(r"((col|column|field|var|v|x|c|f|unnamed)[\W_]*)?\d+", re.IGNORECASE)  # as in Var1
+
+Sign = tuple[int, str]  # its weight, and what was seen
+
+
+@dataclass(frozen=True)
+class _Column:
+    values: Floats
+    rising: bool  # while not all columns rise
+    first: bool  # in a table without headings
+    lowest: float  # of the other columns' levels; NaN if there are none
+    highest: float
 
 
 def check_users(
@@ -32,78 +40,49 @@ def check_users(
     keys: PartKeys,
     positions: Sequence[int] = (),
 ) -> None:
-    """`values` has a row for each slot. `positions` are its columns' in the file."""
-    values = values[:SAMPLE]
-    signs = []
-    levels = np.array([_level(column) for column in values.T])
-    rising = [rises(column) for column in values.T]
-    stems = [re.sub(r"\d+|(?<![a-z])[a-z]$", "", name.lower()) for name in names or ()]
-    for at, column in enumerate(values.T):
-        if names and stems.count(stems[at]) > 1 and not headings.meaning(names[at]):
-            continue  # named like its neighbours, as u1 and u2 are
-        label = f"column {names[at]!r}" if names else f"column {positions[at] if positions else at} (from 0)"
-        others = np.delete(levels, at)
-        found = list(
-            _by_content(
-                column,
-                others,
-                at == 0,
-                rising[at] and (not all(rising) or len(rising) == 1),
-                role,
-                bool(names),
-            )
-        )
-        if names:
-            found += _by_heading(names, at, role)
-        if values.imag.any() and not column.imag.any() and column.any() and len(column) > 1:
-            found.append((_HINT, "is real, unlike the others"))
+    """`values` has a row for each slot. `positions` are those of its columns in the file."""
+    signs: dict[str, int] = {}
+    seen = []
+    for at, found in enumerate(_signs(values[:SAMPLE], names or (), role)):
         if found:
-            signs.append(
-                (sum(weight for weight, _ in found), f"{label} {' and '.join(text for _, text in found)}")
-            )
+            signs |= {text: weight for weight, text in found}
+            label = repr(names[at]) if names else f"{positions[at] if positions else at} (from 0)"
+            seen.append(f"column {label} {' and '.join(text for _, text in found)}")
     if not signs:
         return
-    key = keys.key("columns")
-    seen = "; ".join(text for _, text in signs[:3])
-    other = (
-        "For an event log, set {}, size_column and user_column."
-        if role == "arrivals"
-        else "If times or ids are in it, set {} or user_column."
-    )
-    remedy = f"{other.format(keys.key('time_column'))} If a row is a slot, list the users' columns in {key}."
-    if sum(weight for weight, _ in signs) >= _PROOF:
-        raise InputError(f"{place} does not look like a column for each user: {seen}. {remedy}")
-    warn(f"{place}: {seen}, but it is taken for a user. {remedy}")
+    if role == "arrivals":
+        remedy = f"For an event log, set {keys.key('time_column')}, size_column and user_column."
+    else:
+        remedy = f"If it holds times or ids, set {keys.key('time_column')} or user_column."
+    remedy += f" If a row is a slot, list the users' columns in {keys.key('columns')}."
+    if sum(signs.values()) >= _PROOF:
+        raise InputError(
+            f"{place} does not look like a column for each user: {'; '.join(seen[:3])}. {remedy}"
+        )
+    warn(f"{place}: {'; '.join(seen[:3])}, but it is taken for a user. {remedy}")
 
 
 def rises(column: NDArray[Any]) -> bool:
     """As times do: it never falls, and seldom stands still."""
-    if column.imag.any() or not np.isfinite(column).all():
-        return False
-    steps = np.diff(column.real)
+    steps = np.diff(column.real) if _is_plain(column) else np.empty(0)
     return bool(steps.size and (steps >= 0).all() and 2 * (steps > 0).sum() >= steps.size)
 
 
-def counts(column: NDArray[Any]) -> bool:
-    return bool(
-        len(column) > 1
-        and np.isfinite(column).all()
-        and column[0].real % 1 == 0
-        and (np.diff(column) == 1).all()
-    )
+def counts(column: Floats) -> bool:
+    return bool(_is_plain(column) and column[0] % 1 == 0 and (np.diff(column) == 1).all())
 
 
-def has_few_integers(column: NDArray[Any]) -> bool:
-    """As ids do: some whole numbers, each of them repeated or next to another."""
-    distinct = np.unique(column.real)
-    if (
-        not np.isfinite(distinct).all()
-        or (distinct % 1).any()
-        or distinct[0] < 0
-        or not 1 < len(distinct) < len(column)
-    ):
+def has_few_integers(column: Floats) -> bool:
+    """As ids do: repeated whole numbers that are nearly consecutive, or few and never 0."""
+    distinct = np.unique(column)
+    if not _is_plain(column) or (distinct % 1).any() or not 1 < len(distinct) < len(column):
         return False
-    return bool(np.ptp(distinct) < 2 * len(distinct) or len(distinct) <= min(len(column) / 2, 16))
+    consecutive = distinct[0] >= 0 and np.ptp(distinct) < 2 * len(distinct)
+    return bool(consecutive or (distinct[0] > 0 and len(distinct) <= min(len(column) / 2, 16)))
+
+
+def _is_plain(column: NDArray[Any]) -> bool:
+    return bool(len(column) > 1 and np.isfinite(column).all() and not column.imag.any())
 
 
 def _level(column: NDArray[Any]) -> float:
@@ -112,59 +91,84 @@ def _level(column: NDArray[Any]) -> float:
     return float(np.median(np.abs(filled) if filled.imag.any() else filled.real)) if filled.size else 0.0
 
 
-def _by_heading(names: Sequence[str], at: int, role: str) -> Iterator[tuple[int, str]]:
-    name = names[at]
-    kind = headings.meaning(name)
-    alone = len(names) == 1 or sum(headings.meaning(other) == kind for other in names[:50]) == len(names[:50])
-    plain_word = len(headings.words(name)) == 1 and kind in ("user", "counter")  # such as 'sensor'
-    if kind in _NAMED and not plain_word and not (alone and kind != "attribute" and kind != "id"):
-        yield (
-            (
-                _HINT
-                if kind in ("attribute", "size") and role == "arrivals" and not headings.is_usual(name)
-                else _PROOF
-            ),
-            f"is headed like {_NAMED[kind]}",
-        )
+def _signs(values: NDArray[Any], names: Sequence[str], role: str) -> Iterator[list[Sign]]:
+    """Those of each column."""
+    if all(map(_AUTOMATIC.fullmatch, names)):
+        names = ()
+    levels = np.array([_level(column) for column in values.T])
+    rising = np.array([rises(column) for column in values.T])
+    rising &= len(rising) == 1 or not rising.all()
+    is_complex = values.imag.any()
+    stems = [_stem(name) for name in names]
+    alike = Counter(stems)
+    for at, column in enumerate(values.T):
+        found: list[Sign] = []
+        if _is_plain(column):
+            others = np.delete(levels, at) if len(levels) > 1 else np.array([np.nan])
+            about = _Column(column.real, rising[at], at == 0 and not names, others.min(), others.max())
+            found += _of_time(about, role, bool(names)) or _of_id(about, role)
+            found += [(_HINT, "is real, unlike the others")] * bool(is_complex and column.any())
+        if names and alike[stems[at]] > 1:  # named like its neighbours, so one hint is too little
+            strong = sum(weight for weight, _ in found) >= _PROOF
+            found = [(_HINT, " and ".join(text for _, text in found))] * strong
+        elif names:
+            found += _of_heading(names[at], len(names) == 1)
+        yield found
 
 
-def _by_content(
-    column: NDArray[Any], others: NDArray[Any], first: bool, rising: bool, role: str, headed: bool
-) -> Iterator[tuple[int, str]]:
-    """`others` are the levels of the other columns. `rising` says that this one rises, and not all do."""
-    if column.imag.any() or not np.isfinite(column).all() or len(column) < 2:
-        return
-    column, rows = column.real, len(column)
-    level, top = _level(column), others.max(initial=-np.inf)
+def _stem(name: str) -> str:
+    """What u1 and u2, a and b, or edge_user and centre_user have in common."""
+    words = [word for word in headings.words(name) if not word.isdigit()]
+    while words and len(words[-1]) == 1 and words[-1].isascii():
+        words.pop()
+    return words[-1] if words and words[-1] != "id" else name * bool(words)
+
+
+def _of_heading(name: str, alone: bool) -> list[Sign]:
+    meaning = headings.meaning(name)
+    if meaning == "attribute":
+        return [(_HINT, "is headed like a property of a task")]
+    if meaning == "size" and not alone:
+        return [(_PROOF if headings.is_usual(name) else _HINT, "is headed like the size of a task")]
+    if meaning == "id" or (meaning == "counter" and headings.is_label(name)):
+        return [(_PROOF, "is headed like an id or a counter")]
+    return []
+
+
+def _stands_apart(column: _Column, role: str) -> bool:
+    level = _level(column.values)
     if role == "arrivals":
-        apart = 0 < level * _FAR <= top
-    else:  # gains are below 1, or negative in dB
-        apart = level >= 1 and bool(others.size) and others.min() < 1 and others.min() != 0
-    if rows > 2 and counts(column) and (column[0] in (0, 1) or apart) and others.size:
-        yield (_HINT if headed else _PROOF), "counts the rows"
-        return
-    if (
-        column.min() > 3e8
-        and 0 < np.ptp(column) < 0.1 * column.min()
-        and (others.size == 0 or top * _FAR < level)
-    ):
-        yield (_PROOF if others.size else _HINT), "holds numbers like times since 1970"
-        return
-    fractions = role == "arrivals" and apart and level < 100 and (column % 1).any()
-    stands_out = others.size and (apart or (first and rows >= 4 and not headed))
-    if rising and (rows >= 8 or (stands_out and (rows >= 3 or fractions))):
-        uneven = np.ptp(np.diff(column)) > 1e-6 * np.ptp(column)
-        yield (_PROOF if rows >= 20 and uneven else _HINT), "rises like a time"
-    constant = rows > 2 and np.ptp(column) == 0 and column[0] % 1 == 0
-    if apart and constant and level < 100:
-        yield _HINT, "holds one small integer, like an id"
-    elif fractions:
-        yield _HINT, "holds fractions of a bit beside much larger numbers"
-    elif (
-        column.max() < 1e4
-        and has_few_integers(column)
-        and (apart or (role == "arrivals" and np.ptp(column) * _FAR <= top and level < 100))
-    ):
-        yield _HINT, "holds a few small integers, like an id"
-    elif apart and not rising and role != "arrivals" and others.max() < 1:
-        yield _HINT, "is of another size than the others"
+        return 0 < level * _FAR <= column.highest
+    return level >= 1 > column.lowest != 0  # gains are below 1, or negative in dB
+
+
+def _of_time(column: _Column, role: str, headed: bool) -> list[Sign]:
+    values, rows = column.values, len(column.values)
+    alone, apart = np.isnan(column.highest), _stands_apart(column, role)
+    if rows > 2 and not alone and counts(values) and (values[0] in (0, 1) or apart):
+        return [(_HINT if headed else _PROOF, "counts the rows")]
+    since_1970 = values.min() > 9e8 and 0 < np.ptp(values) < 0.1 * values.min()
+    if since_1970 and (alone or column.highest * _FAR < values.min()):
+        return [(_HINT if alone else _PROOF, "holds numbers like times since 1970")]
+    found = []
+    fractions = role == "arrivals" and apart and _level(values) < 100 and (values % 1).any()
+    # The fewest rows in which rising is unlikely to be chance.
+    enough = 2 if fractions else 3 if apart else 4 if column.first and role == "arrivals" and not alone else 8
+    if column.rising and rows >= enough:
+        uneven = np.ptp(np.diff(values)) > 1e-6 * np.ptp(values)
+        found.append((_PROOF if rows >= 20 and uneven else _HINT, "rises like a time"))
+    if fractions:
+        found.append((_HINT, "holds fractions of a bit beside much larger numbers"))
+    return found
+
+
+def _of_id(column: _Column, role: str) -> list[Sign]:
+    values, apart = column.values, _stands_apart(column, role)
+    narrow = role == "arrivals" and max(np.ptp(values) * _FAR, 2 * values.max()) <= column.highest
+    if values.max() < 1e4 and has_few_integers(values) and (narrow or (apart and role != "arrivals")):
+        return [(_HINT, "holds a few small integers, like an id")]
+    if apart and len(values) > 2 and np.ptp(values) == 0 and values[0] in range(100):
+        return [(_HINT, "holds one small integer, like an id")]
+    if apart and role != "arrivals" and column.highest < 1:
+        return [(_HINT, "is of another size than the others")]
+    return []

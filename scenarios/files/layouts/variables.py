@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scenarios.files import headings
 from scenarios.files.disk import warn
 from scenarios.files.formats.arrays import Shape, Variables, shape_text
+from scenarios.files.formats.numpy_files import is_numpy
 from scenarios.files.formats.sheet import Grid, Sheet, cell_of
 from scenarios.files.layouts import halves
 from scenarios.files.layouts.lookalikes import check_users
@@ -216,7 +217,9 @@ def _in_whole_trace(found: Found, source: Variables, role: str, whole: bool) -> 
             return replace(found, axes=["user"])
         if role == "downlink" and shape[0] == users != slots:
             return replace(found, axes=["user", "antenna"])
-    if shape[1] > shape[0] > 0 and not found.own and len(found.names or ()) != shape[1]:
+    # MATLAB keeps one user's slots as a row. NumPy needs no such row, so there it is one slot.
+    least = 1 if shape[0] == 1 and is_numpy(source.file) else 0
+    if shape[1] > shape[0] > least and not found.own and len(found.names or ()) != shape[1]:
         warn(
             f"{source.file} is read as {count(shape[0], 'slot')} of {count(shape[1], 'user')}. "
             "If users come first, set "

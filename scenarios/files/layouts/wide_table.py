@@ -105,7 +105,7 @@ def _read_row_per_user(sheet: Sheet, user: int | None, role: str, keys: PartKeys
         raise _has_user_column(sheet, user or 0, role, keys)
     found = read_values(sheet, chosen, keys)
     static = role != "arrivals" and (
-        found.values.shape[1] == 1 or all(ANTENNA.fullmatch(fold(title)) for title in titles)
+        found.values.shape[1] == 1 or all(ANTENNA.fullmatch(fold(name)) for name in found.names or ())
     )
     second = "antenna" if static else "slot"
     return replace(
@@ -132,7 +132,7 @@ def _value_columns(sheet: Sheet, columns: list[int], keys: PartKeys) -> tuple[li
             f"{sheet.place} has a column {sheet.name(totals[0])!r}, which may not be a user. "
             f"List the users' columns in {key}."
         )
-    return [column for column in columns if column not in notes], notes
+    return sorted(set(columns) - set(notes)), notes
 
 
 def _is_notes(sheet: Sheet, column: int) -> bool:

@@ -97,3 +97,26 @@ def test_a_separator_in_doubt_is_asked_for(write, replay):
 def test_the_separator_key(key, separator, write, replay):
     write("a.txt", "a,b\n500,600\n".replace(",", separator))
     assert replay(separator=key, arrivals="a.txt").arrivals.tolist() == [[500, 600]]
+
+
+@pytest.mark.parametrize(
+    "remark", ["# bits per slot", "% my own data", "; saved by me", "! arrivals", "-- in bits"]
+)
+def test_a_remark_is_no_header(remark, write, replay):
+    read = replay(arrivals=write("a.txt", f"{remark}\n" + "500 600 700\n" * 4))
+    assert (read.user_names, read.slots) == (("0", "1", "2"), 4)
+
+
+def test_aligned_columns_may_hold_spaces(write, replay):
+    read = replay(arrivals=write("a.txt", "Time slot   user 1   user 2\n        0      500      600\n"))
+    assert (read.user_names, read.arrivals.tolist()) == (("user 1", "user 2"), [[500, 600]])
+
+
+@pytest.mark.parametrize(
+    "lines", ["0,004\n0,5\n0,025", "1,5e-06\n2,5e-07\n1,25e-06", "-50,5\n-51,25\n-49,75"]
+)
+def test_one_column_of_decimal_commas_is_not_two(lines, write, replay):
+    keys = {"file": write("g.csv", lines), "kind": "dB" if lines[0] == "-" else "power"}
+    with pytest.raises(InputError, match=r"trace\.uplink\.decimal"):
+        replay(uplink=keys)
+    assert replay(uplink=keys | {"decimal": ","}).uplink.shape == (3, 1)

@@ -98,7 +98,7 @@ def test_halves_without_a_name_and_a_row_for_each_antenna(header, write, replay)
 
 
 @pytest.mark.parametrize(
-    "form", ["@_re @_im", "@_real @_imag", "@r @i", "@_I @_Q", "real_@ imag_@", "@_mag @_phase"]
+    "form", ["@_re @_im", "@_real @_imag", "@re @im", "@_I @_Q", "real_@ imag_@", "@_mag @_phase"]
 )
 @pytest.mark.parametrize("stem", ["H", "downlink"])
 def test_halves_in_two_variables(form, stem, trace, replay):
@@ -247,3 +247,13 @@ def test_a_real_downlink_is_in_doubt_at_any_level(level, ratio, replay):
     assert (replay(file="t.npz", downlink={"kind": "amplitude"}).downlink == level).all()
     np.savez("t.npz", arrivals=np.full((3, 2), 1e3), downlink=gains, uplink=gains**2)
     assert (read_trace("t.npz").downlink == level).all()
+
+
+def test_a_row_of_antennas_for_each_user_is_held(write, replay):
+    write("h.csv", "user,h0_re,h0_im,h1_re,h1_im\na,0.1,0.2,0.3,0.4\n")
+    assert replay(downlink="h.csv", slots=2).downlink.tolist() == [[[0.1 + 0.2j, 0.3 + 0.4j]]] * 2
+
+
+@pytest.mark.parametrize("header", ["steph,ste", "amir,amii"])
+def test_names_that_end_like_halves_are_users(header, write, replay):
+    assert replay(uplink={"file": write("g.csv", f"{header}\n0.1,0.2\n"), "kind": "power"}).users == 2

@@ -121,6 +121,8 @@ def test_columns_that_number_the_rows(index, write, replay):
         "x,y",
         "rx_bits,tx_bits",
         "s,t",
+        "high_priority,low_priority",
+        "edge_user,centre_user",
     ],
 )
 def test_users_with_any_names_stay_users(header, write, replay):
@@ -162,3 +164,15 @@ def test_a_time_among_gains(write, replay):
         replay(uplink={"file": "g.csv", "kind": "power"})
     assert "column 0 (from 0) rises like a time" in str(caught[0].message)
     assert replay(uplink={"file": "g.csv", "kind": "power", "time_column": 0}).users == 2
+
+
+@pytest.mark.parametrize("header", ["Var1,Var2", "V1,V2", "col_1,col_2"])
+def test_automatic_headings_hide_no_log(header, write, replay):
+    with pytest.raises(InputError, match="rises like a time"):
+        replay(arrivals=write("a.csv", f"{header}\n{long_log('seconds', 'size')}"))
+
+
+def test_users_of_very_different_sizes_stay_users(write, replay):
+    bits = np.random.default_rng(0).integers([0, 0, 0], [2, 3, 10**6], (50, 3)) * [184, 800, 1]
+    np.savetxt("a.txt", bits)
+    np.testing.assert_array_equal(replay(arrivals="a.txt").arrivals, bits)
