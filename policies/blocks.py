@@ -16,6 +16,9 @@ from simulator.policy import Observation
 from simulator.trace import Trace
 from simulator.violations import TOLERANCE
 
+EXACT_GAP = 1e-7
+FORECAST_GAP = 1e-3  # enough for a plan that rests on estimates
+
 
 def user_energy(
     obs: Observation, local: ArrayLike, offload: ArrayLike, airtime: ArrayLike | None = None
@@ -143,12 +146,15 @@ def single_slot_problem(obs: Observation, work: Floats, charge: Floats) -> Probl
     )
 
 
-def solve_present(obs: Observation, problem: Problem, solver: str, *, explain: bool = True) -> Solution:
+def solve_present(
+    obs: Observation, problem: Problem, solver: str, *, explain: bool = True, gap: float = EXACT_GAP
+) -> Solution:
     """Solve a problem whose slot 0 is the present one. Every causal policy and block plans through this.
 
-    No gap is demanded, as batteries that just cover the work leave an optimum near zero, which has none.
+    `gap` is aimed at and not demanded, as batteries that just cover the work leave an optimum near zero, which
+    has no relative gap.
     """
-    return solve_problem(problem, solver, Labels(first_slot=obs.slot), explain=explain, prove=False)
+    return solve_problem(problem, solver, Labels(first_slot=obs.slot), explain=explain, prove=False, gap=gap)
 
 
 def least_covariance(obs: Observation, need: Floats, airtime: Floats | None, solver: str) -> Complexes:

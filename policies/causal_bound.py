@@ -24,6 +24,7 @@ from simulator.trace import Trace
 
 _NODES = 1000  # that branching adds to a tree, for each unit of effort
 _MAX_EFFORT = 100
+_GAP = 1e-4  # far below the sampling error; the bound is proven whatever the gap
 _PILOTS = 12
 _PILOT_STREAM = np.random.SeedSequence(0, spawn_key=(0, 0, 0))  # no run's trace or tree is drawn from it
 _SINGLE_RUN = (
@@ -107,7 +108,7 @@ class CausalBound(Policy):
         tree = statistics.draw_tree(*drawn_by or (), children)
         try:
             problem = problem_of(system, tree.trace, tree.parent)
-            return solve_problem(problem, self.solver, explain=False, prove=False).lower_bound
+            return solve_problem(problem, self.solver, explain=False, prove=False, gap=_GAP).lower_bound
         except InfeasibleError:
             raise InfeasibleError(
                 "No causal policy finishes in all the sampled futures of this run, so the mean cost has no "
@@ -123,7 +124,7 @@ class CausalBound(Policy):
         for _ in range(_PILOTS):
             problem = problem_of(system, statistics.draw(rng))
             with suppress(InfeasibleError, SolverError):
-                solution = solve_problem(problem, explain=False, prove=False)
+                solution = solve_problem(problem, explain=False, prove=False, gap=1e-2)
                 stakes += system.slot_duration * solution.plan.covariance.trace(axis1=1, axis2=2).real
                 stakes += (solution.prices.task * problem.arrivals).sum(axis=1)
         return stakes[1:]

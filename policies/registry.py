@@ -8,6 +8,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from policies.causal_bound import CausalBound
+from policies.lyapunov import Lyapunov
 from policies.myopic import Myopic
 from policies.offline import FullOffload, LocalOnly, Optimal, Separate
 from policies.sliding_window import SlidingWindow
@@ -26,6 +27,7 @@ BUILT_IN: dict[str, type[Policy]] = {
     "myopic": Myopic,
     "separate": Separate,
     "sliding-window": SlidingWindow,
+    "lyapunov": Lyapunov,
 }
 BOUNDS: dict[str, type[Policy]] = {"causal-bound": CausalBound}  # named like policies, but only in sweeps
 _OURS = BUILT_IN | BOUNDS

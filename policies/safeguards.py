@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from policies.blocks import least_covariance, single_slot_problem, solve_present
+from policies.blocks import FORECAST_GAP, least_covariance, single_slot_problem, solve_present
 from policies.forecasters import power_gains
 from policies.planner.problem import Problem
 from simulator.arrays import Complexes, Floats
@@ -31,7 +31,8 @@ class EnergyBudget:
         """Run `myopic` on this slot, and return the watts that may be sent in it."""
         problem = single_slot_problem(obs, obs.arrivals, np.zeros(obs.users))
         try:
-            power = power_of(solve_present(obs, problem, self._solver, explain=False).plan.covariance[0])
+            solution = solve_present(obs, problem, self._solver, explain=False, gap=FORECAST_GAP)
+            power = power_of(solution.plan.covariance[0])
         except (InfeasibleError, SolverError):
             power = self._physics.max_transmit_power if self._physics.max_transmit_power < np.inf else 0.0
         self._left += self._factor * power

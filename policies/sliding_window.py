@@ -7,7 +7,14 @@ from numbers import Real
 
 import numpy as np
 
-from policies.blocks import linear_harvest, power_limit, present_problem, solve_present
+from policies.blocks import (
+    EXACT_GAP,
+    FORECAST_GAP,
+    linear_harvest,
+    power_limit,
+    present_problem,
+    solve_present,
+)
 from policies.forecasters import (
     Forecaster,
     FromPast,
@@ -132,9 +139,10 @@ class SlidingWindow(Policy):
 
     def _plan(self, obs: Observation, future: Trace, *, reserving: bool) -> Plan:
         """The plan of the first problem that has one. A wrong forecast may ask for the impossible."""
+        gap = EXACT_GAP if self.clairvoyant else FORECAST_GAP
         for problem in self._problems(obs, future, reserving=reserving):
             with suppress(InfeasibleError, SolverError):
-                return solve_present(obs, problem, self.solver, explain=False).plan
+                return solve_present(obs, problem, self.solver, explain=False, gap=gap).plan
         return solve_present(obs, problem, self.solver).plan
 
     def _problems(self, obs: Observation, future: Trace, *, reserving: bool) -> Iterator[Problem]:

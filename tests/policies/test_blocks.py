@@ -1,5 +1,7 @@
 """The building blocks against cases worked by hand: κ = 1e-17, τB = 2e5 bits, τσ² = 1e-10 J, τη = 0.03 s."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -39,6 +41,42 @@ def test_user_energy():
 def test_cheapest_covariance(downlink, demand, watts):
     found = wptmec.cheapest_covariance(observe(downlink, batteries=5), demand)
     assert found == pytest.approx(np.array(watts), abs=1e-5)
+
+
+def test_user_energy_with_airtime_and_circuit_power():
+    obs = observe([[1], [1]], multiple_access="tdma", radio_circuit_power=1e-3)
+    assert wptmec.user_energy(obs, 0, 2e5) == pytest.approx([0.5 * 3e-5 + 0.5e-4] * 2)
+    assert wptmec.user_energy(obs, 0, [1e5, 0], [0.25, 0]) == pytest.approx([0.25 * 3e-5 + 0.25e-4, 0])
+    with pytest.raises(wptmec.InputError, match="shares of the slot"):
+        wptmec.user_energy(obs, 0, 1, 1.5)
+
+
+def test_the_covariance_counts_ambient_power_and_inverts_the_harvester():
+    sunny = replace(observe([[1]]), ambient=np.array([0.3]))
+    assert wptmec.cheapest_covariance(sunny, 0.09)[0, 0] == pytest.approx(2, rel=1e-5)
+    assert not wptmec.cheapest_covariance(sunny, 0.02).any()
+    curved = observe([[1]], harvester=wptmec.harvesters.TableHarvester([1, 5], [0.5, 1.5]))
+    assert wptmec.cheapest_covariance(curved, 0.1)[0, 0] == pytest.approx(3, rel=1e-5)
+    with pytest.raises(wptmec.InfeasibleError):
+        wptmec.cheapest_covariance(curved, 0.2)
+
+
+def test_under_half_duplex_charging_has_the_time_that_sending_leaves():
+    obs = observe([[1]], multiple_access="tdma", half_duplex=True, max_transmit_power=4)
+    assert wptmec.cheapest_covariance(obs, 0.03, 0.7)[0, 0] == pytest.approx(1, rel=1e-5)
+    for airtime in (0.8, 1):
+        with pytest.raises(wptmec.InfeasibleError):
+            wptmec.cheapest_covariance(obs, 0.03, airtime)
+    with pytest.raises(wptmec.InputError, match="same airtime"):
+        wptmec.user_energy(obs, 0, 1e5)
+
+
+def test_planning_keeps_the_deadlines_of_what_is_already_queued():
+    obs = observe([[1]], queues=3e5, server_queue=6e5, uplink=0, user_deadline=3, server_deadline=3)
+    obs = replace(obs, due_by=np.array([[2e5], [2e5], [3e5]]), server_due_by=np.array([4e5, 4e5, 6e5]))
+    plan = wptmec.plan_ahead(obs, quiet(obs, 4))
+    assert plan.local[:, 0] == pytest.approx([2e5, 5e4, 5e4, 0, 0], rel=1e-2, abs=1)
+    assert plan.server == pytest.approx([4e5, 1e5, 1e5, 0, 0], rel=1e-2, abs=1)
 
 
 def test_orthogonal_users_each_pay_their_own():

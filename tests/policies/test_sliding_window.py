@@ -35,7 +35,7 @@ def clean(scenario, **parameters):
 
 def assert_equals_optimal(scenario):
     result = clean(scenario, forecaster="truth", window=scenario.trace.slots)
-    assert result.energy == pytest.approx(wptmec.solve(scenario).energy, rel=1e-5)
+    assert result.cost == pytest.approx(wptmec.solve(scenario).cost, rel=1e-5)
 
 
 @pytest.mark.parametrize("preset", [*PRESETS, "sensor-network"])
@@ -106,7 +106,7 @@ def test_any_window_is_clean_and_no_better_than_optimal(forecaster, window):
     ],
     ids=str,
 )
-def test_other_laws_and_sizes(keys):
+def test_other_distributions_and_sizes(keys):
     for forecaster in ("statistics", "past"):
         clean(small(**keys), forecaster=forecaster)
 
@@ -154,6 +154,58 @@ def test_the_reserve_saves_energy_and_respects_the_batteries():
     assert clean(with_system(small(), battery_capacity=0.5)).batteries.max() <= 0.5
 
 
+@pytest.mark.parametrize("name", wptmec.testing.AWKWARD_WIDER)
+def test_perfect_forecasts_give_the_optimum_of_the_wider_model(name):
+    assert_equals_optimal(wptmec.testing.awkward_scenario(name))
+
+
+@pytest.mark.parametrize("name", ["ambient-power", "all-at-once"])
+def test_a_forecaster_that_knows_no_ambient_power_still_works(name):
+    clean(wptmec.testing.awkward_scenario(name), forecaster=Scaled(sampled=True))
+
+
+@pytest.mark.parametrize("lull", [1, 3, 7])
+@pytest.mark.parametrize("preset", ["paper", "paper-shared-band"])
+def test_a_recorded_trace_that_ends_in_a_lull_costs_little_more_than_myopic(preset, lull):
+    for seed in range(2):
+        drawn = zeroed(wptmec.load(preset, seed=seed), "arrivals", np.s_[-lull:])
+        scenario = wptmec.Scenario(drawn.system, drawn.trace)
+        assert clean(scenario).energy <= 1.3 * wptmec.simulate(scenario, "myopic").energy
+
+
+def test_without_the_budget_a_guess_can_cost_far_more():
+    scenarios = [wptmec.load("paper-quiet-end", seed=seed) for seed in range(3)]
+    tight, loose, unlimited = (
+        sum(clean(scenario, forecaster="past", budget=budget).energy for scenario in scenarios)
+        for budget in (1, 100, np.inf)
+    )
+    assert 2 * tight < loose < unlimited
+
+
+def test_the_note_names_the_forecaster():
+    assert '"statistics"' in clean(small()).note
+    assert '"past"' in clean(replace(small(), statistics=None)).note
+    assert '"Scaled"' in clean(small(), forecaster=Scaled()).note
+
+
+@pytest.mark.parametrize("policy", ["sliding-window", "lyapunov", SlidingWindow(forecaster="past")])
+def test_it_finishes_where_myopic_does(policy):
+    scenarios = [wptmec.load("sensor-network", seed=77, overrides={"run": 86})]
+    for seed in range(4):  # limits that myopic only just meets
+        free = small(seed, PRESETS[seed % 3], user_deadline=3 if seed % 2 else None)
+        peak = wptmec.simulate(free, "myopic").peak_power
+        scenarios.append(with_system(free, max_transmit_power=1.001 * peak))
+    wptmec.testing.assert_feasible("myopic", scenarios)
+    wptmec.testing.assert_feasible(policy, scenarios)
+
+
+def test_the_end_of_the_window_is_no_deadline():
+    burst = zeroed(small(slots=12, user_max_frequency=1.2e9, user_max_power=0), "arrivals", np.s_[1:])
+    assert burst.trace.arrivals.max() > 3 * 1.2e5
+    for keys in ({}, {"drop_penalty": 1e3}):
+        assert clean(with_system(burst, **keys), window=2, forecaster="past").dropped_bits < 1
+
+
 def test_one_object_serves_many_runs():
     policy = SlidingWindow(forecaster="past")
     energies = [wptmec.simulate(each, policy).energy for each in (small(), small(1, users=2), small())]
@@ -168,6 +220,8 @@ def test_one_object_serves_many_runs():
         ({"window": True}, "whole number"),
         ({"windw": 3}, "Did you mean 'window'"),
         ({"reserve": "maybe"}, "true or false"),
+        ({"budget": 0}, "multiple of myopic"),
+        ({"budget": "low"}, "multiple of myopic"),
         ({"noise": 0.1}, "forecaster 'truth'"),
         ({"forecaster": "truth", "noise": -1}, "relative size"),
         ({"forecaster": "truth", "noise": "much"}, "relative size"),

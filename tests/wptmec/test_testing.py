@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,9 @@ import pytest
 import wptmec
 from policies.sliding_window import SlidingWindow
 from tests.policies.support import small, with_system
-from wptmec.testing import AWKWARD, assert_feasible, assert_no_lookahead, awkward_scenario
+from wptmec.testing import AWKWARD, AWKWARD_WIDER, assert_feasible, assert_no_lookahead, awkward_scenario
+
+FROM_THE_PAST = SlidingWindow(window=3, forecaster="past")
 
 
 class Local(wptmec.Policy):
@@ -29,10 +32,22 @@ def failure(check, *arguments, **keywords):
     return str(caught.value)
 
 
-@pytest.mark.parametrize("policy", ["optimal", "myopic", "sliding-window", Local])
+@pytest.mark.parametrize("policy", ["optimal", "myopic", "sliding-window", "lyapunov", Local])
 @pytest.mark.parametrize("seed", [0, 1])
 def test_sound_policies_pass_the_awkward_scenarios(policy, seed):
     assert_feasible(policy, seed=seed)
+
+
+@pytest.mark.parametrize("policy", ["optimal", "myopic", "sliding-window", "lyapunov", FROM_THE_PAST])
+def test_the_built_in_policies_pass_those_of_the_wider_model(policy):
+    assert_feasible(policy, AWKWARD_WIDER)
+
+
+def test_a_policy_for_the_papers_model_meets_the_wider_one_only_on_request():
+    policy = variant(lambda *_: 0.5)
+    assert_feasible(policy, "plain")
+    assert "'violated' on 'user-deadlines'" in failure(assert_feasible, policy, AWKWARD_WIDER)
+    assert not any(awkward_scenario(name).system.wider_keys for name in AWKWARD)
 
 
 def test_a_violation_comes_with_code_that_repeats_it():
@@ -81,7 +96,9 @@ def test_policies_that_see_the_future_are_caught(policy):
     assert again.splitlines()[0].partition("policy")[2] == message.splitlines()[0].partition("policy")[2]
 
 
-@pytest.mark.parametrize("policy", ["myopic", "sliding-window", variant(lambda self, _: self.rng.random())])
+@pytest.mark.parametrize(
+    "policy", ["myopic", "sliding-window", "lyapunov", variant(lambda self, _: self.rng.random())]
+)
 def test_causal_policies_pass(policy):
     assert_no_lookahead(policy)
 
@@ -100,6 +117,24 @@ def test_one_glance_at_one_number_is_caught(part, slot):
 
     policy = variant(share, clairvoyant=True, foresee=lambda self, trace: setattr(self, "trace", trace))
     assert f"`local` in slot {slot}" in failure(assert_no_lookahead, policy, "plain")
+
+
+def test_a_glance_at_later_ambient_power_is_caught_by_default():
+    def share(self, obs):
+        return 1.0 if self.trace.ambient is None else 0.75 + np.sin(self.trace.ambient[-1].sum() + 1) / 4
+
+    policy = variant(share, clairvoyant=True, foresee=lambda self, trace: setattr(self, "trace", trace))
+    assert "On 'ambient-power'" in failure(assert_no_lookahead, policy)
+
+
+def test_so_is_a_glance_that_only_changes_the_airtime():
+    def decide(self, obs):
+        airtime = np.full(obs.users, 0.5 + np.sin(self.trace.arrivals[-1, 0]) / 4)
+        return replace(Local.decide(self, obs), airtime=airtime)
+
+    members = {"decide": decide, "foresee": lambda self, trace: setattr(self, "trace", trace)}
+    policy = variant(Local.share, clairvoyant=True, **members)
+    assert "`airtime` in slot 0" in failure(assert_no_lookahead, policy, "plain")
 
 
 def test_the_label_alone_is_no_evidence_and_neither_is_stray_randomness():
