@@ -28,7 +28,7 @@ def test_compare_policies(example):
 
 
 def test_replay_trace(example):
-    np.savez("mine.npz", arrivals=[[1e5]], downlink=[[[1e-2]]], uplink=[[1e-5]])
+    np.savez("mine.npz", arrivals=[[1e5]], downlink=[[[1e-2j]]], uplink=[[1e-5]])
     for arguments in [(), ("mine.npz",)]:
         out = example("replay_trace.py", *arguments)
         energy, bound = map(float, re.findall(r"(\S+) J\.", out))

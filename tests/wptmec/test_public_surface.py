@@ -15,6 +15,8 @@ import wptmec
 from wptmec.cli.main import build_parser
 
 RELEASED = json.loads((Path(__file__).parent / "released" / "surface.json").read_text(encoding="utf-8"))
+# These defaults became None, which picks the released value for every scenario that the release could run.
+AUTOMATIC = {("wptmec.studies.summary", "metric"), ("wptmec.studies.plot", "metric")}
 
 
 def find(dotted):
@@ -55,8 +57,16 @@ def test_released_parameters_keep_their_names_places_and_defaults(name):
         if text != "*":
             key, _, default = text.partition("=")
             parameter = parameters.pop(key)
-            assert not default or repr(parameter.default) == default, key
+            expected = "None" if (name, key) in AUTOMATIC else default
+            assert not expected or repr(parameter.default) == expected, key
     assert [key for key, added in parameters.items() if added.default is added.empty] == []
+
+
+def test_the_metric_of_a_released_sweep_is_still_the_energy():
+    rows = wptmec.sweep("paper-quiet-end", {"users": [1, 2]}, runs=3, policies=["myopic"], progress=False)
+    assert wptmec.studies.summary(rows).equals(wptmec.studies.summary(rows, metric="energy"))
+    labels = [wptmec.studies.plot(rows, **keys).axes[0].get_ylabel() for keys in ({}, {"metric": "energy"})]
+    assert labels[0] == labels[1]
 
 
 def test_what_the_functions_return_keeps_its_attributes():
