@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 import wptmec
+from policies.planner.problem import make_problem
+from policies.planner.solve import solve_problem
 from simulator.arrays import Floats
 from simulator.harvesters import TableHarvester
 from simulator.physics import Physics
@@ -71,8 +73,8 @@ def with_random_features(system: System, trace: Trace, seed: int) -> tuple[Syste
     feature tends to change the cost, and most instances stay feasible.
     """
     draw = _Draws(np.random.default_rng([seed, 2]), trace.users)
-    plain = wptmec.solve(wptmec.Scenario(system, trace))
     physics, duration = Physics(system, trace.users), system.slot_duration
+    plain = solve_problem(make_problem(physics, trace.arrivals, trace.downlink, trace.uplink), prove=False)
     keys = _timing(draw, trace.slots)
     senders = trace.users if "multiple_access" in keys else 1
     share = 1 / (senders * (2 if "half_duplex" in keys else 1))

@@ -65,10 +65,12 @@ class Model:
     def __init__(self, problem: Problem, units: Units) -> None:
         self.problem, self.units = problem, units
         self.slots, self.users = self.shape = problem.arrivals.shape
-        self.last = np.bincount(problem.parent[1:], minlength=self.slots) == 0
         self.arrived = path_sums(problem.arrivals, problem.parent)
         children = np.arange(1, self.slots)
         self.from_parent = _matrix(np.ones(len(children)), children, problem.parent[1:], (self.slots,) * 2)
+        self.has_bits = (
+            problem.arrivals + self.from_parent @ np.minimum(problem.max_backlog, self.arrived) > 0
+        )
         self.constraints: list[Any] = []
         self.objective: Any = cp.Constant(0.0)
         self.priced_rows: dict[str, tuple[Any, Floats]] = {}
@@ -86,7 +88,7 @@ class Model:
         """Returns the joules κL³."""
         p, joules = self.problem, self.units.user_joules
         limit = np.where(p.max_local < self.arrived, p.max_local, np.inf) * np.ones(self.shape)
-        limit[self.arrived == 0] = 0
+        limit[~self.has_bits] = 0
         self.local = self._variables(limit, np.cbrt(joules / p.local_cost))
         return self.local.cubes(joules)
 
@@ -95,7 +97,7 @@ class Model:
         p = self.problem
         # Where the first bit sent costs more than any local bit could, the radio stays off.
         costliest_local = np.where(p.max_local < np.inf, np.inf, 3 * p.local_cost * self.arrived**2)
-        live = (p.max_offload > 0) & (self.arrived > 0) & (p.noise_energy * p.exponent < costliest_local)
+        live = (p.max_offload > 0) & self.has_bits & (p.noise_energy * p.exponent < costliest_local)
         self.offload = self._variables(np.where(live, np.inf, 0), np.minimum(self.units.bits, 1 / p.exponent))
         chosen = live & (p.tdma | (p.circuit_energy > 0))
         self.share = self._variables(np.where(chosen, np.inf if p.tdma else 1, 0), 1.0)
@@ -145,7 +147,7 @@ class Model:
     def _add_dropping(self) -> Any:
         """Returns the bits dropped."""
         p = self.problem
-        allowed = (p.penalty < np.inf) & (p.max_backlog < self.arrived)
+        allowed = self.has_bits & (p.penalty < np.inf) & (p.max_backlog < self.arrived)
         with np.errstate(divide="ignore"):
             unit = np.minimum(self.units.bits, 100 * self.units.joules / p.penalty)
         dropped = self._variables(np.where(allowed, np.inf, 0), np.where(p.penalty < np.inf, unit, 1.0))
@@ -158,7 +160,7 @@ class Model:
         sends = self.from_parent @ self.offload.live.any(axis=1)
         fed = (path_sums(sends, p.parent) > 0) | (p.server_backlog > 0)
         self.server = self._variables(np.where(fed, p.max_server, 0), bits)
-        may_wait = fed & ~self.last & (p.server_deadline > 1)
+        may_wait = fed & ~p.last & (p.server_deadline > 1)
         self.server_queue = self._variables(np.where(may_wait, np.inf, 0), bits)
         if p.server_cost:
             self._pay(self.server.cubes(self.units.joules, np.cbrt(p.server_cost / self.units.joules) * bits))
@@ -230,8 +232,8 @@ class Model:
     def _add_batteries(self, surplus: Any) -> None:
         """A battery keeps at most its capacity, which then leaks. After a last slot it meets the target."""
         p, ones = self.problem, np.ones(self.shape)
-        wanted = self.last[:, None] * (p.charge_value > 0) * p.charge_target
-        kept = self._variables(np.where(self.last[:, None], wanted, p.capacity), self.units.user_joules)
+        wanted = p.last[:, None] * (p.charge_value > 0) * p.charge_target
+        kept = self._variables(np.where(p.last[:, None], wanted, p.capacity), self.units.user_joules)
         self._pay(wanted.ravel() - kept.amount, (wanted > 0) * p.charge_value)
         carried = _times(p.retention * ones, self._carried(kept.amount)) + self._at_start(p.charge)
         balance = kept.amount + (p.demand - p.ambient).ravel() - carried - surplus
@@ -303,13 +305,14 @@ class Model:
         )
         watts = np.maximum(values, 0) * (self.units.beam_joules / p.slot_duration)
         covariance = (vectors * watts[:, None]) @ vectors.conj().transpose(0, 2, 1)
-        airtime = self.share.value() + self.whole_slot if p.tdma or p.circuit_energy.any() else None
+        airtime = self.share.value() + self.whole_slot if p.has_airtime else None
         plan = Plan(self.local.value(), self.offload.value(), self.server.value(), covariance, airtime)
 
         prices = {"power": np.zeros(self.slots)}
         for name, (rows, unit) in self.priced_rows.items():
             expected = np.maximum(np.reshape(rows.dual_value, unit.shape), 0.0) * self.units.joules / unit
             prices[name] = np.ascontiguousarray((expected.T / p.probability).T)
+        prices["task"] *= self.has_bits  # the price of an empty queue is arbitrary, and zero is the safest
         remark = "" if self.program.status == cp.OPTIMAL else f"Clarabel reports '{self.program.status}'."
         return Candidate(plan, admissible(p, Prices(**prices)), self.program.solver_stats.num_iters, remark)
 
