@@ -15,8 +15,13 @@ import wptmec
 from wptmec.cli.main import build_parser
 
 RELEASED = json.loads((Path(__file__).parent / "released" / "surface.json").read_text(encoding="utf-8"))
-# These defaults became None, which picks the released value for every scenario that the release could run.
-AUTOMATIC = {("wptmec.studies.summary", "metric"), ("wptmec.studies.plot", "metric")}
+# These defaults became None. It picks the released value, except that the metric is the cost where bits may
+# be dropped, and that a heavy-tailed sample is drawn by its median.
+AUTOMATIC = {
+    ("wptmec.studies.summary", "metric"),
+    ("wptmec.studies.plot", "metric"),
+    ("wptmec.studies.plot", "statistic"),
+}
 
 
 def find(dotted):
