@@ -151,8 +151,8 @@ def solve_present(
 ) -> Solution:
     """Solve a problem whose slot 0 is the present one. Every causal policy and block plans through this.
 
-    `gap` is aimed at and not demanded, as batteries that just cover the work leave an optimum near zero, which
-    has no relative gap.
+    `gap` is aimed at and not demanded, as batteries that just cover the work leave an optimum near zero,
+    which has no relative gap.
     """
     return solve_problem(problem, solver, Labels(first_slot=obs.slot), explain=explain, prove=False, gap=gap)
 

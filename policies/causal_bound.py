@@ -22,7 +22,7 @@ from simulator.policy import Action, Observation, Policy, Setting
 from simulator.system import System
 from simulator.trace import Trace
 
-_NODES = 1000  # that branching adds to a tree, for each unit of effort
+_NODES = 1200  # that branching adds to a tree, for each unit of effort
 _MAX_EFFORT = 100
 _GAP = 1e-4  # far below the sampling error; the bound is proven whatever the gap
 _PILOTS = 12
@@ -40,7 +40,7 @@ class CausalBound(Policy):
     sampled tree of futures, which holds the run's own trace as a path. Only the mean over runs is a bound.
 
     Args:
-        effort: The size of each tree. Branching adds up to 1,000 nodes for each unit. More effort raises the
+        effort: The size of each tree. Branching adds up to 1,200 nodes for each unit. More effort raises the
             bound, and takes about proportionally more time.
         solver: "newton" or "cvxpy".
 

@@ -26,7 +26,7 @@ from simulator.system import LIMIT_KEYS, System
 
 _DRAIN = 0.25  # of the mean arrivals: the extra load with which queues are emptied before the run ends
 _STORED_SLOTS = 4.0  # a battery's target level, in typical slots of spending for each unit of V
-_EMPTY_VALUE = 1.5  # a joule in an empty battery, relative to its typical price
+_EMPTY_VALUE = 1.2  # a joule in an empty battery, relative to its typical price
 _UNLIMITED = dict.fromkeys([*LIMIT_KEYS, "harvester", "user_deadline", "server_deadline", "drop_penalty"])
 
 
@@ -52,10 +52,10 @@ class Lyapunov(Policy):
 
     name = "lyapunov"
 
-    def __init__(self, V: float = 2.0, solver: str = SOLVERS[0]) -> None:
+    def __init__(self, V: float = 1.0, solver: str = SOLVERS[0]) -> None:
         if isinstance(V, bool) or not isinstance(V, Real) or not 1e-6 <= V <= 1e6:
             raise InputError(
-                f"lyapunov's V is {V!r}. Give a number from 1e-6 to 1e6, such as 2. It has no unit, and is "
+                f"lyapunov's V is {V!r}. Give a number from 1e-6 to 1e6, such as 1. It has no unit, and is "
                 "about the length of a queue in slots of mean arrivals."
             )
         self.V, self.solver = float(V), check_solver(solver)

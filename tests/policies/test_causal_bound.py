@@ -15,7 +15,7 @@ def bound(scenario, effort):
 
 
 def test_a_tiny_tree_worked_by_hand():
-    """A joule costs 1 now and 4 in the last slot, which needs 1, 8 or 27 J (κ = 1e-17, so 1e-2 J is the unit).
+    """A joule costs 1 now and 4 in the last slot, which needs 1, 8 or 27 J, all in units of 1e-2 J.
 
     The 9th joule is needed with probability 1/3 and saves 4/3, so all 27 are stored. At a price of 2 it saves
     2/3, so 8 are stored, and 19 more are sent with probability 1/3. With foresight the mean is 12.
