@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from policies.planner import SOLVERS
 from policies.planner.labels import Labels
 from policies.planner.problem import Problem, make_problem
+from policies.planner.search import solve_system
 from policies.planner.solution import Solution
-from policies.planner.solve import solve_problem
 from simulator.arrays import Complexes, Floats, numeric
 from simulator.errors import InfeasibleError, InputError
 from simulator.physics import physics_of, received_power
@@ -154,7 +154,8 @@ def solve_present(
     `gap` is aimed at and not demanded, as batteries that just cover the work leave an optimum near zero,
     which has no relative gap.
     """
-    return solve_problem(problem, solver, Labels(first_slot=obs.slot), explain=explain, prove=False, gap=gap)
+    physics, labels = physics_of(obs.system, obs.users), Labels(first_slot=obs.slot)
+    return solve_system(physics, problem, solver, labels, explain=explain, prove=False, gap=gap)
 
 
 def least_covariance(obs: Observation, need: Floats, airtime: Floats | None, solver: str) -> Complexes:
