@@ -11,6 +11,7 @@ _MANY_BITS = 1e11
 _MANY_WATTS = 10.0
 _FAR_APART = 1e4  # between the two directions of one link
 _ALIKE = 10
+_IF_POWER = 'If it holds power gains and not amplitudes, set trace.downlink.kind to "power".'
 
 
 def likely_mix_ups(trace: Trace, assumed: Collection[str], stated: bool) -> list[str]:
@@ -41,24 +42,32 @@ def likely_mix_ups(trace: Trace, assumed: Collection[str], stated: bool) -> list
                 f'For path losses in dB, set trace.{role}.kind to "loss_dB". '
                 "For normalised values, set its scale."
             )
+    if (
+        _is_phaseless(trace)
+        and np.array_equal(trace.downlink.real[..., 0], trace.uplink)
+        and trace.uplink.max() < 1
+    ):
+        return [*found, f"The downlink is real and equals the uplink, but is read as amplitudes. {_IF_POWER}"]
     suspect = apart and trace.uplink.max() <= 1 and not stated
     return found + of_real_downlink(trace, {"downlink"} if suspect else assumed)
 
 
 def of_real_downlink(trace: Trace, assumed: Collection[str]) -> list[str]:
     """Real numbers that were taken for amplitudes are in doubt, unless their squares fit the uplink."""
-    real = trace.downlink.real
-    if "downlink" not in assumed or not real.any() or trace.downlink.imag.any() or (real < 0).any():
+    if "downlink" not in assumed or not _is_phaseless(trace):
         return []
+    real = trace.downlink.real
     with np.errstate(all="ignore"):
         as_power, as_amplitude = (
             abs(np.log(gains.sum(axis=2).mean() / trace.uplink.mean())) for gains in (real, real**2)
         )
-    if as_amplitude < np.log(_ALIKE) < as_power or (as_amplitude < 1e-6):
+    if as_amplitude < np.log(_ALIKE) < as_power or as_amplitude < 1e-6:
         return []
-    likeness = " and equals the uplink" if as_power < 1e-6 else ""
     return [
-        f"The downlink is real{likeness}, and is read as amplitudes. "
-        "If it holds power gains and not amplitudes, "
-        'set trace.downlink.kind to "power"; if it is right, set it to "amplitude".'
+        f"The downlink is real, and is read as amplitudes. {_IF_POWER} If it is right, set that to "
+        '"amplitude".'
     ]
+
+
+def _is_phaseless(trace: Trace) -> bool:
+    return bool(trace.downlink.any() and not trace.downlink.imag.any() and (trace.downlink.real >= 0).all())

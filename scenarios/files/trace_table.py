@@ -108,7 +108,8 @@ class TraceTable(FileKeys):
             arrays = {
                 role: getattr(drawn, role) for role in ROLES if getattr(drawn, role) is not None
             } | arrays
-            slots, users, names = drawn.slots, drawn.users, names or drawn.user_names
+            slots, users, names = drawn.slots, drawn.users, names or list(drawn.user_names)
+        assert slots and users  # arrivals are never held or shared
         full: dict[str, Any] = {
             role: np.broadcast_to(values, (slots, users, *values.shape[2:]))
             for role, values in arrays.items()

@@ -127,7 +127,7 @@ def _split(lines: Sequence[str], separator: str) -> list[Row]:
 
 
 def _width(row: Row) -> int:
-    return max((at + 1 for at, cell in enumerate(row) if cell.strip()), default=0)
+    return next((at for at in range(len(row), 0, -1) if row[at - 1].strip()), 0)
 
 
 def _body(rows: list[Row]) -> list[Row]:
@@ -149,7 +149,8 @@ def _could_head(row: Row, rows: list[Row]) -> bool:
 def _separator(file: File, lines: list[str], comments: list[str], keys: DialectKeys) -> str:
     """Of those that split most rows, the one that leaves the most digits readable as numbers and times."""
     tables = {separator: _split(lines, separator) for separator in _SEPARATORS}
-    tables[SPACES] = _split(_glued("".join(lines), lines).splitlines(), SPACES)
+    if any(len(line.split()) > 1 for line in lines):
+        tables[SPACES] = _split(_glued("".join(lines), lines).splitlines(), SPACES)
     splitting = [
         separator
         for separator, rows in tables.items()
@@ -172,7 +173,7 @@ def _separator(file: File, lines: list[str], comments: list[str], keys: DialectK
     if best == "," and _is_one_column(file, _body(tables[","]), is_headed(","), keys):
         return ";"
     # Spaces also occur inside cells, so they separate only where nothing else does the job.
-    words = _cells(tables[SPACES])
+    words = _cells(tables.get(SPACES, []))
     if SPACES not in splitting or not any(map(is_value, words)):
         return best or ","
     if best is None:

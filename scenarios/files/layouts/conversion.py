@@ -22,6 +22,7 @@ Array = NDArray[Any]
 Refuse = Callable[[NDArray[np.bool_], str], None]  # raises at the first bad value, with this remedy
 
 _LOSS = re.compile(r"loss|attenuation|\bpl\b")
+_WRITTEN_UNIT = re.compile(r"[(\[](.*[^\W\d].*)[)\]]|[\s_]((?i:[kmn] ?w|lux|w_?m2|[mu]?j))$")
 _KIND_WORDS = {
     "amplitude": "amplitudes",
     "power": "power gains",
@@ -129,12 +130,8 @@ def _size_unit(found: Found, keys: ArrivalKeys) -> _Unit:
 def _power_unit(found: Found, keys: AmbientKeys) -> _Unit:
     stated = sorted(set(filter(units.is_power_unit, found.stated_units)))
     levels = {float(units.to_watts(np.ones(1), unit)[0]) for unit in stated}
-    foreign = [
-        text
-        for label in found.labels
-        for text in re.findall(r"[(\[](.*[^\W\d].*)[)\]]", label)
-        if not units.is_power_unit(text)
-    ]
+    written = [unit[1] or unit[2] for unit in map(_WRITTEN_UNIT.search, found.labels) if unit]
+    foreign = [unit for unit in written if not units.is_power_unit(unit)]
     if len(levels) > 1:
         raise InputError(f"{found.origin} mixes the units {listing(stated)}. Bring the columns to one unit.")
     if foreign and keys.unit is None:

@@ -30,12 +30,11 @@ def is_event_log(sheet: Sheet, columns: Columns, keys: ArrivalKeys) -> bool:
         return False
     if columns.user is not None or keys.user_column is False or sheet.matches(headings.SIZE):
         return True
-    named_like_a_log = not sheet.matches((*headings.TIME, "t"))  # as with 'arrival_time'
+    if keys.time_column is not None:
+        return len(columns.rest) == 1
     return (
-        len(columns.rest) == 1
-        if keys.time_column is not None
-        else named_like_a_log and len(_sizes(sheet, columns)) == 1
-    )
+        not sheet.matches((*headings.TIME, "t")) and len(_sizes(sheet, columns)) == 1
+    )  # 'arrival_time,payload'
 
 
 def read_event_log(

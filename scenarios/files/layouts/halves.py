@@ -102,10 +102,12 @@ def join(
         values.imag = second.real
         return values, "real and imaginary parts"
     stated = [fold(unit) for unit in units]
-    kind = keys.kind or next((KINDS[unit] for unit in stated if unit in KINDS), "amplitude")
+    kinds = [KINDS[unit] for unit in stated if unit in KINDS]
+    kind = keys.kind or (kinds[0] if kinds else "amplitude")
     if kind in ("amplitude", "power") and (first.real < 0).any():
         raise InputError(f'{origin} has negative magnitudes. For decibels, set {keys.key("kind")} to "dB".')
-    angle = keys.phase_unit or next((ANGLES[unit] for unit in stated if unit in ANGLES), None)
+    angles = [ANGLES[unit] for unit in stated if unit in ANGLES]
+    angle = keys.phase_unit or (angles[0] if angles else None)
     if angle is None and (np.abs(second) > 2.001 * np.pi).any():
         raise InputError(
             f"{origin} has phases up to {np.nanmax(np.abs(second)):.4g}, which could be degrees or unwrapped "
@@ -153,55 +155,40 @@ def join_axis(found: Found, keys: ChannelKeys) -> Found:
 
 
 def _check_no_halves(found: Found, keys: ChannelKeys) -> None:
-    """Real amplitudes that come in twos, and that have signs or two very different sizes, may be halves."""
+    """Real amplitudes that come in twos may be halves, above all if they have both signs."""
     values, axes = found.values, list(found.axes or ())
-    amplitudes = keys.kind == "amplitude" or (keys.kind is None and found.standard)
-    if (
-        values.dtype.kind == "c"
-        or not values.size
-        or keys.complex is False
-        or keys.kind not in (None, "amplitude")
-    ):
+    if values.dtype.kind == "c" or keys.complex is False or keys.kind not in (None, "amplitude"):
         return
-    described = f"{found.origin} is {shape_text(values.shape)} real numbers"
-    real = f"If the numbers are not complex, set {keys.key('complex')} to false."
     signed = bool((values < 0).any() and (values > 0).any())
-    dropped = [
-        at
-        for at, (axis, size) in enumerate(zip(axes, values.shape, strict=False))
-        if size == 2 and isinstance(axis, int)
-    ]
-    guessed_cube = values.ndim == 3 and not keys.axes and not found.layout
-    if dropped and (signed or amplitudes):
+    amplitudes = bool(keys.kind or found.standard)  # or else the kind is asked for
+    guessed_cube = values.ndim == 3 and values.size and not keys.axes and not found.layout
+
+    def doubt(cause: str, ask: bool) -> None:
+        message = (
+            f"{found.origin} is {shape_text(values.shape)} real numbers{cause} "
+            f"If the numbers are not complex, set {keys.key('complex')} to false."
+        )
+        if ask:
+            raise InputError(message)
+        warn(message)
+
+    picked = [at for at, axis in enumerate(axes[: values.ndim]) if isinstance(axis, int)]
+    if (dropped := [at for at in picked if values.shape[at] == 2]) and (signed or amplitudes):
         axes[dropped[-1]] = "complex"
-        ask = signed
-        message = (
-            f"{described}, and {keys.key('axes')} drops half of an axis of length 2. If that axis holds "
-            f"real and imaginary parts, set {keys.key('axes')} to {json.dumps(axes)} to join them. {real}"
+        doubt(
+            f", and {keys.key('axes')} drops half of an axis of length 2. If that axis holds real and "
+            f"imaginary parts, set {keys.key('axes')} to {json.dumps(axes)} to join them.",
+            ask=signed,
         )
-    elif (
-        guessed_cube
-        and values.shape[2] == 2
-        and (signed or values[..., 1].max() > max(1, 10 * values[..., 0].max()))
-    ):
-        ask = not found.standard
-        message = (
-            f"{described}, so its last axis could be two antennas or the halves of complex numbers. "
-            f"{how_to_join(keys)} {real}"
-        )
-    elif (
-        signed
-        and amplitudes
-        and (values.ndim == 2 or guessed_cube or found.layout)
-        and (values.shape[-1] % 2 == 0 or 2 in values.shape[1:])
-    ):
-        ask = False
-        message = f"{described} with both signs. {how_to_join(keys)} {real}"
-    else:
-        return
-    if ask:
-        raise InputError(message)
-    warn(message)
+    elif guessed_cube and values.shape[2] == 2:
+        like_phases = values[..., 1].max() > max(1, 10 * values[..., 0].max())
+        if signed or like_phases:
+            cause = ", so its last axis could be two antennas or the halves of complex numbers."
+            doubt(f"{cause} {how_to_join(keys)}", ask=not found.standard)
+    elif signed and amplitudes and (values.ndim == 2 or guessed_cube or found.layout):
+        in_twos = values.shape[-1] % 2 == 0 or 2 in values.shape[1:]
+        if in_twos:
+            doubt(f" with both signs. {how_to_join(keys)}", ask=False)
 
 
 def how_to_join(keys: ChannelKeys) -> str:

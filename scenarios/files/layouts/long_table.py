@@ -13,7 +13,7 @@ from scenarios.files.cells import cell_text, text_cell
 from scenarios.files.disk import replacing
 from scenarios.files.formats.sheet import Indices, Sheet, clean_id, natural_order
 from scenarios.files.layouts import halves, rows
-from scenarios.files.layouts.columns import Columns, only, read_values
+from scenarios.files.layouts.columns import Columns, holds_words, only, read_values
 from scenarios.files.layouts.part import Found
 from scenarios.files.options import ChannelKeys, PartKeys
 from scenarios.files.text import fold
@@ -122,6 +122,7 @@ def _value_columns(
         return chosen, set(chosen) <= set(usual)
     if usual:
         return usual, True
+    rest = [column for column in rest if not holds_words(sheet, column)]  # remarks
     paired = (
         role.endswith("link")
         and sheet.headings

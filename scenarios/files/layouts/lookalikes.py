@@ -28,6 +28,7 @@ class _Column:
     values: Floats
     rising: bool  # while not all columns rise
     first: bool  # in a table without headings
+    level: float
     lowest: float  # of the other columns' levels; NaN if there are none
     highest: float
 
@@ -105,7 +106,9 @@ def _signs(values: NDArray[Any], names: Sequence[str], role: str) -> Iterator[li
         found: list[Sign] = []
         if _is_plain(column):
             others = np.delete(levels, at) if len(levels) > 1 else np.array([np.nan])
-            about = _Column(column.real, rising[at], at == 0 and not names, others.min(), others.max())
+            about = _Column(
+                column.real, rising[at], at == 0 and not names, levels[at], others.min(), others.max()
+            )
             found += _of_time(about, role, bool(names)) or _of_id(about, role)
             found += [(_HINT, "is real, unlike the others")] * bool(is_complex and column.any())
         if names and alike[stems[at]] > 1:  # named like its neighbours, so one hint is too little
@@ -136,10 +139,11 @@ def _of_heading(name: str, alone: bool) -> list[Sign]:
 
 
 def _stands_apart(column: _Column, role: str) -> bool:
-    level = _level(column.values)
     if role == "arrivals":
-        return 0 < level * _FAR <= column.highest
-    return level >= 1 > column.lowest != 0  # gains are below 1, or negative in dB
+        return 0 < column.level * _FAR <= column.highest
+    if role == "ambient":  # it varies by orders of magnitude, so only dBm tell
+        return column.level >= 1 and column.lowest < 0
+    return column.level >= 1 > column.lowest != 0  # gains are below 1, or negative in dB
 
 
 def _of_time(column: _Column, role: str, headed: bool) -> list[Sign]:
@@ -151,7 +155,7 @@ def _of_time(column: _Column, role: str, headed: bool) -> list[Sign]:
     if since_1970 and (alone or column.highest * _FAR < values.min()):
         return [(_HINT if alone else _PROOF, "holds numbers like times since 1970")]
     found = []
-    fractions = role == "arrivals" and apart and _level(values) < 100 and (values % 1).any()
+    fractions = role == "arrivals" and apart and column.level < 100 and (values % 1).any()
     # The fewest rows in which rising is unlikely to be chance.
     enough = 2 if fractions else 3 if apart else 4 if column.first and role == "arrivals" and not alone else 8
     if column.rising and rows >= enough:

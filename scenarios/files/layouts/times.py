@@ -178,15 +178,7 @@ def _read_numbers(sheet: Sheet, column: int, keys: PartKeys) -> Times:
         )
         raise sheet.fault(0, column, remedy + hint)
     sane = np.abs(values) < 0.999 * FAR / units.NANOSECONDS[unit]
-    cells = sheet.plain([column])
-    for row in np.flatnonzero(~sane):
-        cells[row] = "0"
-    try:
-        ticks = np.fromiter((_from_number(cell, unit) for cell in cells), np.int64, len(values))
-    except ArithmeticError:
-        raise InputError(
-            f"{sheet.place}: column {sheet.name(column)!r} is not plain numbers. {EXAMPLE}"
-        ) from None
+    ticks = _exact_ticks(sheet, column, np.where(sane, values, 0), unit)
     ticks[~sane] = np.where(values[~sane] > 0, FAR, -FAR)
     typical = _typical(values)
     times = Times(ticks, unit, unit == "excel" or _is_recent(typical * units.NANOSECONDS[unit]), ("Z",))
@@ -199,6 +191,22 @@ def _read_numbers(sheet: Sheet, column: int, keys: PartKeys) -> Times:
             f"Check {keys.key('time_unit')}."
         )
     return times
+
+
+def _exact_ticks(sheet: Sheet, column: int, values: Floats, unit: str) -> Ticks:
+    """A double holds a whole number exactly, up to 2**53. Any other is read again from its digits."""
+    ticks = values.astype(np.int64) * units.NANOSECONDS[unit]
+    rows = np.flatnonzero((values % 1 != 0) | (np.abs(values) >= 2**53) | (unit == "excel"))
+    cells = sheet.plain([column]) if rows.size else []
+    try:
+        ticks[rows] = np.fromiter(
+            (_from_number(cells[row] if values[row] else "0", unit) for row in rows), np.int64, len(rows)
+        )
+    except ArithmeticError:
+        raise InputError(
+            f"{sheet.place}: column {sheet.name(column)!r} is not plain numbers. {EXAMPLE}"
+        ) from None
+    return ticks
 
 
 def _with_fault(times: Times, sheet: Sheet, column: int, cause: str, keys: PartKeys) -> Times:

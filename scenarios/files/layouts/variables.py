@@ -69,16 +69,11 @@ def is_table(source: Variables, keys: PartKeys) -> bool:
     if any(getattr(keys, key, None) is not None for key in TABLE_KEYS):
         return True
     vectors = [split_unit(name.split(".")[-1])[0] for name in _vectors(source)]
+    if keys.variable or not 1 < len(vectors) == len(_choices(source, joined=False)):
+        return False
     meanings = set(map(headings.meaning, vectors))
-    timed = "time" in meanings or set(map(fold, vectors)) & {"t", *headings.SLOT}
-    all_vectors = len(vectors) == len(_choices(source, joined=False))
-    return bool(
-        timed
-        and all_vectors
-        and ("user" in meanings or not source.find("arrivals"))
-        and len(vectors) > 1
-        and not keys.variable
-    )
+    timed = "time" in meanings or any(fold(name) in ("t", *headings.SLOT) for name in vectors)
+    return timed and ("user" in meanings or not source.find("arrivals"))
 
 
 def as_table(source: Variables, role: str, keys: PartKeys) -> Sheet:

@@ -1,5 +1,6 @@
 """The wide form: a row for each slot and a column for each user, or the other way round."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,9 @@ from scenarios.files.text import fold, listing
 from simulator.errors import InputError
 from simulator.wording import count
 
+_ADDRESS = re.compile(
+    r"(?i)\d+(\.\d+){3}(?<!\.\d{3}\.\d{3}\.\d{3})|(\w\w[:-]){5,7}\w\w|0x\w+|(?=.*[a-df])[\da-f]{4,}"
+)
 _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "status", "info", "description")
 
 
@@ -29,15 +33,8 @@ def read_wide(
     if columns.user is not None:
         raise _has_user_column(sheet, columns.user, role, keys)
     chosen, notes = _value_columns(sheet, columns.rest, keys)
-    mixed = [
-        note
-        for note in notes
-        if repeats(sheet, note)
-        and fold(sheet.name(note)) not in _NOTES
-        and len(set(sheet.cells[:, note])) > 1
-    ]
-    if mixed and columns.slot is None and len(chosen) == 1 and keys.user_column is None:
-        raise _has_user_column(sheet, mixed[0], role, keys)
+    if columns.slot is None and keys.user_column is None and not keys.columns:
+        _check_no_ids(sheet, chosen, notes, role, keys)
     found = read_values(sheet, chosen, keys)
     order, ordered_by = _order(sheet, columns, keys, slot_duration)
     names = found.names if sheet.headings else None
@@ -53,11 +50,8 @@ def read_wide(
     layout = f"{count(len(order), 'row')} as slots ({ordered_by}), and {users}"
     if keys.axes or getattr(keys, "antennas", None) or getattr(keys, "complex", None):
         layout = f"{count(len(order), 'row')} ({ordered_by})"
-    axes = (
-        ("slot", "user")
-        if sheet.headings or columns.slot is not None or columns.times or keys.columns
-        else None
-    )
+    settled = sheet.headings or columns.slot is not None or columns.times or keys.columns
+    axes = ("slot", "user") if settled else None
     return replace(found, values=found.values[order], names=names, axes=axes, layout=layout)
 
 
@@ -71,6 +65,15 @@ def _has_row_per_user(sheet: Sheet, columns: Columns, keys: PartKeys) -> bool:
     )
     labelled = columns.user is not None and not any(column < columns.user for column in columns.rest)
     return labelled or (numbered and holds_words(sheet, 0) and not columns.times)
+
+
+def _check_no_ids(sheet: Sheet, chosen: list[int], notes: list[int], role: str, keys: PartKeys) -> None:
+    """Addresses, or a few words beside one column of values, tell users apart whatever their heading is."""
+    addresses = [column for column in chosen if all(map(_ADDRESS.fullmatch, sheet.cells[:25, column]))]
+    words = [column for column in notes if fold(sheet.name(column)) not in _NOTES] if len(chosen) == 1 else []
+    varied = [column for column in words if 1 < len(set(sheet.cells[:, column])) < len(sheet.rows)]
+    if ids := addresses + varied:
+        raise _has_user_column(sheet, ids[0], role, keys)
 
 
 def _has_user_column(sheet: Sheet, column: int, role: str, keys: PartKeys) -> InputError:

@@ -25,6 +25,7 @@ def test_ambient_survives_any_format(name, trace, replay):
         ("b,a\n0,0.001\n0.01,0.0001", {}),
         ("b,a\n0,1\n10,0.1", {"unit": "mW"}),
         ("b (µW),a (µW)\n0,1000\n10000,100", {}),
+        ("slot,user,solar_mW,note\n0,a,1,x\n0,b,0,y\n1,a,0.1,x\n1,b,10,z", {}),
         ("b,a\nuW,uW\n0,1000\n10000,100", {}),
         ("b_dBm,a_dBm\n-inf,0\n10,-10", {}),
         ("b (W/m2),a (W/m2)\n0,10\n100,1", {"unit": 1e-4}),
@@ -48,7 +49,7 @@ def test_one_series_for_every_user(write, replay):
     assert wptmec.load(overrides={"trace.ambient": keys, "users": 4}).trace.ambient.shape == (2, 4)
 
 
-@pytest.mark.parametrize("text", ["a\n-10", "a (W/m2)\n500", "a (lux)\n3", "a (MW)\n3"])
+@pytest.mark.parametrize("text", ["a\n-10", "a (W/m2)\n500", "a (lux)\n3", "a (MW)\n3", "CAM_MW\n3"])
 def test_the_unit_of_ambient_power_is_asked_for(text, write, replay):
     with pytest.raises(InputError, match=r"trace\.ambient\.unit"):
         replay(ambient=write("p.csv", text))

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -244,7 +245,9 @@ def test_a_real_downlink_is_in_doubt_at_any_level(level, ratio, replay):
     np.savez("t.npz", arrivals=np.full((3, 2), 1e3), downlink=gains, uplink=ratio * gains)
     with pytest.warns(WptmecWarning, match=r'trace\.downlink\.kind to "power"'):
         read_trace("t.npz")
-    assert (replay(file="t.npz", downlink={"kind": "amplitude"}).downlink == level).all()
+    np.testing.assert_allclose(replay(file="t.npz", downlink={"kind": "power"}).downlink ** 2, level)
+    with pytest.warns(WptmecWarning, match="equals the uplink") if ratio == 1 else nullcontext():
+        assert (replay(file="t.npz", downlink={"kind": "amplitude"}).downlink == level).all()
     np.savez("t.npz", arrivals=np.full((3, 2), 1e3), downlink=gains, uplink=gains**2)
     assert (read_trace("t.npz").downlink == level).all()
 

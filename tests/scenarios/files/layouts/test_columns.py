@@ -176,3 +176,12 @@ def test_users_of_very_different_sizes_stay_users(write, replay):
     bits = np.random.default_rng(0).integers([0, 0, 0], [2, 3, 10**6], (50, 3)) * [184, 800, 1]
     np.savetxt("a.txt", bits)
     np.testing.assert_array_equal(replay(arrivals="a.txt").arrivals, bits)
+
+
+@pytest.mark.parametrize("form", ["10.0.0.{}", "00:1b:44:11:3a:b{}", "0018B2000002{}CA0", "0x{}"])
+def test_addresses_without_a_heading(form, write, replay):
+    write("a.csv", "".join(f"{row / 2},{form.format(row % 2)},500\n" for row in range(5)))
+    with pytest.raises(InputError, match=r"column 1 .*trace\.arrivals\.user_column"):
+        replay(arrivals="a.csv")
+    keys = {"time_column": 0, "user_column": 1, "size_column": 2, "time_unit": "s", "unit": "bit"}
+    assert replay(arrivals={"file": "a.csv", **keys}).arrivals.sum(axis=0).tolist() == [1500, 1000]
