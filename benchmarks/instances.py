@@ -73,6 +73,9 @@ def with_random_features(system: System, trace: Trace, seed: int) -> tuple[Syste
     feature tends to change the cost, and most instances stay feasible.
     """
     draw = _Draws(np.random.default_rng([seed, 2]), trace.users)
+    if draw.chance(0.6) and trace.arrivals[:-1].any():
+        # Bits of the last slot cannot be sent, and their cost would hide that of the radios and the server.
+        trace = Trace(np.vstack([trace.arrivals[:-1], np.zeros(trace.users)]), trace.downlink, trace.uplink)
     physics, duration = Physics(system, trace.users), system.slot_duration
     plain = solve_problem(make_problem(physics, trace.arrivals, trace.downlink, trace.uplink), prove=False)
     keys = _timing(draw, trace.slots)
@@ -107,10 +110,13 @@ def with_random_features(system: System, trace: Trace, seed: int) -> tuple[Syste
         received = np.interp(spent / duration, table.harvested, table.received)
     beams = (received / (np.abs(trace.downlink) ** 2).sum(axis=2)).sum(axis=1)
     served = offload.sum(axis=1) if keys.keys() & _TIMING_KEYS else plain.plan.server
+    if "server_deadline" in keys and (server_energy := physics.server_cost * (plain.plan.server**3).sum()):
+        weight = min(draw.around(plain.energy / server_energy, 0.01, 1), 1e6)
+        keys["server_capacitance"] = system.server_capacitance * weight
     peaks = {
         "battery_capacity": (spent.max(axis=0), 0.03, 3),
         "initial_charge": (spent.sum(axis=0), 0.01, 1.5),
-        "max_transmit_power": (beams.max() * (2 if "half_duplex" in keys else 1), 0.1, 2),
+        "max_transmit_power": (beams.max(), 0.1, 0.7 if "half_duplex" in keys else 2),
         "user_max_frequency": (local.max(axis=0) * physics.cycles_per_bit / duration, 0.95, 1.5),
         "server_max_frequency": (served.max() * system.server_cycles_per_bit / duration, 0.4, 1.5),
         "user_max_power": (sending.max(axis=0) / (share * duration), 0.1, 2),
