@@ -1,28 +1,33 @@
 """The non-causal schemes: they know the whole trace, plan once and replay their plan."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from policies.myopic import Myopic
 from policies.planner import SOLVERS
 from policies.planner.labels import Labels
 from policies.planner.problem import Problem, make_problem
-from policies.planner.proof.bound import lower_bound
 from policies.planner.savings import limit_savings
+from policies.planner.search import check_budget, is_convex, proved_by, relaxation, solve_system
 from policies.planner.separate import plan_separately
 from policies.planner.size import orders_for
 from policies.planner.solution import Prices, Solution
 from policies.planner.solve import checked, solve_problem
 from simulator.arrays import Floats
-from simulator.errors import InputError
-from simulator.physics import Physics, computing_energy, physics_of
-from simulator.plan import PlanFollower
+from simulator.errors import InfeasibleError, InputError, SolverError
+from simulator.physics import computing_energy, physics_of
+from simulator.plan import Plan, PlanFollower
 from simulator.policy import Setting
+from simulator.runner import run_policy
 from simulator.system import System
 from simulator.trace import Trace, check_plan_size
 
-_LINEARISED = "The planner assumes a linear harvester, and this one is not. No bound is claimed."
+_LINEARISED = "The plan assumes a linear harvester, and this one is not. No bound is claimed."
 
 
 def offline_problem(system: System, trace: Trace) -> Problem:
@@ -37,16 +42,26 @@ def bound_from_prices(scheme: str, system: System, trace: Trace, prices: Prices)
     schemes = {each.name: each for each in (Optimal, LocalOnly, FullOffload)}
     if scheme not in schemes:
         raise InputError(f"Prices prove nothing for '{scheme}', only for {', '.join(schemes)}.")
-    return lower_bound(schemes[scheme].narrowed(offline_problem(system, trace)), prices, compiled=False)
+    problem = schemes[scheme].narrowed(offline_problem(system, trace))
+    return proved_by(physics_of(system, trace.users), problem, prices)
 
 
 class Offline(PlanFollower):
-    """Plans with the whole trace, then replays."""
+    """Plans with the whole trace, then replays.
+
+    Args:
+        solver: "newton", "cvxpy" or "ellipsoid".
+        budget: The number of convex problems that the search may solve, under binary offloading or a
+            harvester that is not concave. None chooses from 60 to 5,000 by the size of the scenario.
+
+    Raises:
+        InputError: `budget` is not a whole number of at least 1.
+    """
 
     caveat = ""
 
-    def __init__(self, solver: str = SOLVERS[0]) -> None:
-        self.solver = solver
+    def __init__(self, solver: str = SOLVERS[0], budget: int | None = None) -> None:
+        self.solver, self.budget = solver, check_budget(budget)
         self.solution: Solution | None = None
 
     def reset(self, setting: Setting) -> None:
@@ -57,17 +72,7 @@ class Offline(PlanFollower):
         self.plan = self.solution.plan
 
     def solve(self, system: System, trace: Trace) -> Solution:
-        problem = offline_problem(system, trace)
-        solution = self._solve(physics_of(system, trace.users), problem, Labels(trace.user_names))
-        if system.harvester is not None and not problem.piece_width.size:
-            solution = replace(
-                solution,
-                lower_bound=math.nan,
-                gap=math.nan,
-                status="linearised",
-                note=_LINEARISED,
-                savings={},
-            )
+        solution = self._solve(system, trace, offline_problem(system, trace))
         self.note = f"{self.caveat} {solution.note}".strip()
         return solution
 
@@ -76,20 +81,49 @@ class Offline(PlanFollower):
         """The problem under the scheme's own rules."""
         return problem
 
-    def _solve(self, physics: Physics, problem: Problem, labels: Labels) -> Solution:
-        return solve_problem(self.narrowed(problem), self.solver, labels)
+    def _solve(self, system: System, trace: Trace, problem: Problem) -> Solution:
+        physics, labels = physics_of(system, trace.users), Labels(trace.user_names)
+        return solve_system(physics, self.narrowed(problem), self.solver, labels, budget=self.budget)
 
 
 class Optimal(Offline):
-    """The offline optimum, proved by the dual bound."""
+    """The offline optimum, proved by the dual bound; or the best plan found, if the model is not convex."""
 
     name = "optimal"
 
-    def _solve(self, physics: Physics, problem: Problem, labels: Labels) -> Solution:
-        solution = super()._solve(physics, problem, labels)
-        if solution.status == "optimal":
+    def _solve(self, system: System, trace: Trace, problem: Problem) -> Solution:
+        physics, labels = physics_of(system, trace.users), Labels(trace.user_names)
+        rivals = partial(_myopic_plans, system, trace, problem)
+        solution = solve_system(physics, problem, self.solver, labels, budget=self.budget, rivals=rivals)
+        if solution.status == "optimal" and is_convex(physics, problem):
             solution.savings.update(limit_savings(physics, problem, solution))
         return solution
+
+
+def _myopic_plans(system: System, trace: Trace, problem: Problem, cost: float) -> Iterator[Plan]:
+    """The plan of `myopic`, unless it has none, or one solve proves that it costs more than `cost`."""
+    # It uses no battery, and its server works at once.
+    hasty = problem.changed(capacity=0, charge=0)._replace(server_deadline=1.0)
+    with suppress(InfeasibleError):
+        with suppress(SolverError):
+            relaxed = relaxation(physics_of(system, trace.users), hasty)
+            if solve_problem(relaxed, explain=False, prove=False, gap=1e-3).lower_bound > cost:
+                return
+        with suppress(SolverError):
+            yield run_policy(system, trace, Myopic()).applied.copy()
+
+
+class AsIfLinear(Offline):
+    """Plans as if the harvester were linear. The audit shows where the real one falls short."""
+
+    name = "as-if-linear"
+
+    def _solve(self, system: System, trace: Trace, problem: Problem) -> Solution:
+        linear = replace(system, harvester=None)
+        solution = Optimal(self.solver, self.budget).solve(linear, trace)
+        if system.harvester is None:
+            return solution
+        return replace(solution, lower_bound=math.nan, gap=math.nan, status="linearised", note=_LINEARISED, savings={})
 
 
 class LocalOnly(Offline):
@@ -118,11 +152,11 @@ class FullOffload(Offline):
         max_local = np.minimum(late - forced, problem.max_local)
         return problem.changed(arrivals=problem.arrivals - forced, demand=demand, max_local=max_local)
 
-    def _solve(self, physics: Physics, problem: Problem, labels: Labels) -> Solution:
+    def _solve(self, system: System, trace: Trace, problem: Problem) -> Solution:
         forced = _forced_bits(problem)
         if (forced > problem.max_local).any():
-            checked(problem.changed(arrivals=forced), labels)
-        solution = super()._solve(physics, problem, labels)
+            checked(problem.changed(arrivals=forced), Labels(trace.user_names))
+        solution = super()._solve(system, trace, problem)
         solution.plan.local += forced
         return solution
 
@@ -140,5 +174,6 @@ class Separate(Offline):
         super().foresee(trace)
         self.solution = None  # its bound is of the last stage alone, which would mislead
 
-    def _solve(self, physics: Physics, problem: Problem, labels: Labels) -> Solution:
-        return plan_separately(problem, self.solver, labels)
+    def _solve(self, system: System, trace: Trace, problem: Problem) -> Solution:
+        physics, labels = physics_of(system, trace.users), Labels(trace.user_names)
+        return plan_separately(physics, problem, self.solver, labels, self.budget)

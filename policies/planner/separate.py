@@ -5,7 +5,6 @@ charges in the other. With a drop penalty, the AP powers only the part of the us
 """
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,27 +14,32 @@ from policies.planner.problem import Problem
 from policies.planner.proof.feasibility import check_float_range
 from policies.planner.proof.repair import repair
 from policies.planner.proof.rules import judge
+from policies.planner.search import solve_space, solve_system
+from policies.planner.search.curves import curve_of
+from policies.planner.search.space import Space
 from policies.planner.solution import Solution
-from policies.planner.solve import checked, solve_problem
+from policies.planner.solve import checked
 from policies.planner.waterfilling import selfish_schedule
 from simulator.arrays import frozen
 from simulator.errors import InfeasibleError, SolverError
+from simulator.physics import Physics
 from simulator.plan import Plan
 
+_OWN_BUDGET = 30  # convex solves with which a user chooses its modes
 _PER_USER = (
     "arrivals max_backlog penalty backlog_cost max_local local_cost noise_energy exponent max_offload "
     "circuit_energy efficiency min_received charge ambient demand capacity retention charge_target charge_value"
 ).split()
 
 
-def plan_separately(problem: Problem, solver: str, labels: Labels) -> Solution:
+def plan_separately(physics: Physics, problem: Problem, solver: str, labels: Labels, budget: int | None) -> Solution:
     """The solution's bound is that of the last stage alone."""
     share = 1 / (len(problem.charge) * (1 + problem.half_duplex)) if problem.tdma else 1.0
     apart = problem.in_share(share) if problem.tdma else problem
     apart = apart._replace(max_power=problem.max_power / (1 + problem.half_duplex))
-    wishes = _own_schedules(checked(apart, labels))
+    wishes = _own_schedules(checked(apart, labels), physics.binary, budget)
     if problem.drops:
-        solution = solve_problem(_at_most(apart, wishes), solver, labels)
+        solution = solve_system(physics, _at_most(apart, wishes), solver, labels, budget=budget)
         plan = solution.plan
     else:
         demand = apart.spent(wishes.local, wishes.offload, wishes.airtime)
@@ -45,26 +49,38 @@ def plan_separately(problem: Problem, solver: str, labels: Labels) -> Solution:
             raise InfeasibleError(
                 "The users, each minimising its own energy, offload more than server_max_frequency can finish."
             )
-        solution = solve_problem(apart.changed(arrivals=0, demand=demand), solver, labels)
+        charging = apart.changed(arrivals=0, max_local=0, demand=demand)
+        solution = solve_system(physics, charging, solver, labels, budget=budget)
         plan = replace(wishes, covariance=solution.plan.covariance)
     used = (plan.offload > 0) if plan.airtime is None else plan.airtime
     plan.airtime = share * used if problem.has_airtime else None
-    if (verdict := judge(problem, plan)).breach:
+    if (verdict := Space(problem, curve_of(physics), physics.binary).judge(plan)).breach:
         raise SolverError(f"The plan of separate breaks a rule: {verdict.breach}.")
     return replace(solution, plan=plan, energy=verdict.energy, cost=verdict.cost)
 
 
-def _own_schedules(problem: Problem) -> Plan:
+def _own_schedules(problem: Problem, binary: bool, budget: int | None) -> Plan:
     """The bits and airtime that the users and the server choose. No power is sent yet."""
     slots, _, antennas = problem.downlink.shape
     local, offload, server = selfish_schedule(problem)
     airtime = 1.0 * (offload > 0)
-    # Water-filling knows no circuit power. With it, a user's least energy is a problem of its own.
-    for user in np.flatnonzero(problem.circuit_energy * offload.any(axis=0)).tolist():
-        with suppress(InfeasibleError, SolverError):  # a user who must drop bits works as fast as it can
-            own = solve_problem(_alone(problem, user), explain=False, prove=False).plan
-            local[:, [user]], offload[:, [user]], airtime[:, [user]] = own.local, own.offload, own.airtime
-    if problem.circuit_energy.any():  # as if the users sent these bits the moment they arrived
+    # Water-filling knows neither circuit power nor modes. With them, each user has a problem of its own.
+    for user in np.flatnonzero((problem.circuit_energy + binary) * offload.any(axis=0)).tolist():
+        try:
+            own = solve_space(Space(_alone(problem, user), None, binary), explain=False, prove=False, budget=budget or _OWN_BUDGET).plan
+            local[:, [user]], offload[:, [user]] = own.local, own.offload
+            airtime[:, [user]] = own.offload > 0 if own.airtime is None else own.airtime
+        except (InfeasibleError, SolverError) as error:  # a user who must drop bits works as fast as it can
+            if binary and problem.penalty[user] == math.inf:
+                raise type(error)("A user found no schedule of its own under binary_offloading.") from None
+            if binary:
+                sends = problem.max_offload[:, user] > problem.max_local[:, user]
+                masked = problem.changed(max_local=np.where(sends[:, None], 0, problem.max_local), max_offload=np.where(sends[:, None], problem.max_offload, 0))
+                local[:, user], offload[:, user] = (bits[:, user] for bits in selfish_schedule(masked)[:2])
+                airtime[:, user] = offload[:, user] > 0
+    if binary:  # repair must keep to the modes
+        problem = problem.changed(max_local=np.where(offload > 0, 0, problem.max_local), max_offload=np.where(offload > 0, problem.max_offload, 0))
+    if binary or problem.circuit_energy.any():  # as if the users sent these bits the moment they arrived
         server = selfish_schedule(problem.changed(arrivals=offload, max_backlog=0, max_local=0))[2]
     plan = Plan(local, offload, server, np.zeros((slots, antennas, antennas)), airtime)
     repair(problem, plan, beams=False)
