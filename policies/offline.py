@@ -123,7 +123,9 @@ class AsIfLinear(Offline):
         solution = Optimal(self.solver, self.budget).solve(linear, trace)
         if system.harvester is None:
             return solution
-        return replace(solution, lower_bound=math.nan, gap=math.nan, status="linearised", note=_LINEARISED, savings={})
+        return replace(
+            solution, lower_bound=math.nan, gap=math.nan, status="linearised", note=_LINEARISED, savings={}
+        )
 
 
 class LocalOnly(Offline):
@@ -144,7 +146,7 @@ class FullOffload(Offline):
 
     @staticmethod
     def narrowed(problem: Problem) -> Problem:
-        """The last slot's bits become a demand for energy. A user who may drop them chooses how many to do."""
+        """The last slot's bits become a demand for energy, except at a user who may drop them."""
         late = problem.last[:, None] * problem.arrivals
         forced = _forced_bits(problem)
         with np.errstate(over="ignore"):

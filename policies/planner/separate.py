@@ -26,13 +26,12 @@ from simulator.physics import Physics
 from simulator.plan import Plan
 
 _OWN_BUDGET = 30  # convex solves with which a user chooses its modes
-_PER_USER = (
-    "arrivals max_backlog penalty backlog_cost max_local local_cost noise_energy exponent max_offload "
-    "circuit_energy efficiency min_received charge ambient demand capacity retention charge_target charge_value"
-).split()
+_PER_USER = ["arrivals", "max_backlog", "penalty", "backlog_cost", "max_local", "local_cost", "noise_energy", "exponent", "max_offload", "circuit_energy", "efficiency", "min_received", "charge", "ambient", "demand", "capacity", "retention", "charge_target", "charge_value"]
 
 
-def plan_separately(physics: Physics, problem: Problem, solver: str, labels: Labels, budget: int | None) -> Solution:
+def plan_separately(
+    physics: Physics, problem: Problem, solver: str, labels: Labels, budget: int | None
+) -> Solution:
     """The solution's bound is that of the last stage alone."""
     share = 1 / (len(problem.charge) * (1 + problem.half_duplex)) if problem.tdma else 1.0
     apart = problem.in_share(share) if problem.tdma else problem
@@ -67,7 +66,12 @@ def _own_schedules(problem: Problem, binary: bool, budget: int | None) -> Plan:
     # Water-filling knows neither circuit power nor modes. With them, each user has a problem of its own.
     for user in np.flatnonzero((problem.circuit_energy + binary) * offload.any(axis=0)).tolist():
         try:
-            own = solve_space(Space(_alone(problem, user), None, binary), explain=False, prove=False, budget=budget or _OWN_BUDGET).plan
+            own = solve_space(
+                Space(_alone(problem, user), None, binary),
+                explain=False,
+                prove=False,
+                budget=budget or _OWN_BUDGET,
+            ).plan
             local[:, [user]], offload[:, [user]] = own.local, own.offload
             airtime[:, [user]] = own.offload > 0 if own.airtime is None else own.airtime
         except (InfeasibleError, SolverError) as error:  # a user who must drop bits works as fast as it can
@@ -75,11 +79,17 @@ def _own_schedules(problem: Problem, binary: bool, budget: int | None) -> Plan:
                 raise type(error)("A user found no schedule of its own under binary_offloading.") from None
             if binary:
                 sends = problem.max_offload[:, user] > problem.max_local[:, user]
-                masked = problem.changed(max_local=np.where(sends[:, None], 0, problem.max_local), max_offload=np.where(sends[:, None], problem.max_offload, 0))
+                masked = problem.changed(
+                    max_local=np.where(sends[:, None], 0, problem.max_local),
+                    max_offload=np.where(sends[:, None], problem.max_offload, 0),
+                )
                 local[:, user], offload[:, user] = (bits[:, user] for bits in selfish_schedule(masked)[:2])
                 airtime[:, user] = offload[:, user] > 0
     if binary:  # repair must keep to the modes
-        problem = problem.changed(max_local=np.where(offload > 0, 0, problem.max_local), max_offload=np.where(offload > 0, problem.max_offload, 0))
+        problem = problem.changed(
+            max_local=np.where(offload > 0, 0, problem.max_local),
+            max_offload=np.where(offload > 0, problem.max_offload, 0),
+        )
     if binary or problem.circuit_energy.any():  # as if the users sent these bits the moment they arrived
         server = selfish_schedule(problem.changed(arrivals=offload, max_backlog=0, max_local=0))[2]
     plan = Plan(local, offload, server, np.zeros((slots, antennas, antennas)), airtime)

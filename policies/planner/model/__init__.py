@@ -3,6 +3,9 @@
 A feature is a function `add(program, problem, guess)`, which adds nothing where its keys are not set.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from policies.planner.guess import Guess
@@ -27,9 +30,9 @@ from simulator.plan import Plan
 FEATURES = (batteries, queues, dropping, work, airtime, server, server_deadline, harvester, transmitter)
 
 
-def state(problem: Problem, guess: Guess) -> tuple[Layout, Tables]:
+def state(problem: Problem, guess: Guess, features: Sequence[Any] = FEATURES) -> tuple[Layout, Tables]:
     program = Program(problem, guess.cost_unit, guess.beam_unit)
-    for feature in FEATURES:
+    for feature in features:
         feature.add(program, problem, guess)
     return program.finish()
 

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,9 +30,11 @@ _LONG = 2e5  # slots × rows² in a program that may take long enough for the us
 _QUIET_SECONDS = 3.0
 
 
-def candidates(problem: Problem, guess: Guess, gap: float) -> Iterator[Candidate]:
+def candidates(
+    problem: Problem, guess: Guess, gap: float, features: Sequence[Any] = model.FEATURES
+) -> Iterator[Candidate]:
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
-    layout, tables = model.state(problem, guess)
+    layout, tables = model.state(problem, guess, features)
     for order in elimination_orders(problem):
         for how in STRATEGIES:
             if gap > 1e-7:

@@ -19,7 +19,7 @@ from policies.planner.problem import Problem
 from policies.planner.proof.bound import lower_bound
 from policies.planner.search import modes
 from policies.planner.search.curves import curve_of
-from policies.planner.search.run import QUICK_BUDGET, QUICK_GAP, default_budget, first_relaxation, run
+from policies.planner.search.run import QUICK_BUDGET, QUICK_GAP, default_budget, first_relaxation, run_search
 from policies.planner.search.space import Space
 from policies.planner.search.state import Search
 from policies.planner.solution import REQUIRED_GAP, Prices, Solution
@@ -43,16 +43,18 @@ def solve_system(
     budget: int | None = None,
     rivals: Callable[[float], Iterable[Plan]] | None = None,
 ) -> Solution:
-    """`solve_problem` under the harvester and the binary rule of `physics`, by a search where they are not convex.
+    """`solve_problem` under the harvester and the binary rule of `physics`, with a search if need be.
 
     The plan obeys the true rules, and the bound is true. InfeasibleError comes only with a proof. `budget` is
-    the number of convex solves; without `prove` the default is a few. `rivals` is given the cost found so far,
-    and returns plans that the result must not be worse than.
+    the number of convex solves; without `prove` the default is a few. `rivals` is given the cost found so
+    far, and returns plans that the result must not be worse than.
     """
     if is_convex(physics, problem):
         return solve_problem(problem, solver, labels, explain=explain, prove=prove, gap=gap)
     space = Space(problem, curve_of(physics), physics.binary)
-    return solve_space(space, solver, labels, explain=explain, prove=prove, gap=gap, budget=budget, rivals=rivals)
+    return solve_space(
+        space, solver, labels, explain=explain, prove=prove, gap=gap, budget=budget, rivals=rivals
+    )
 
 
 def solve_space(
@@ -71,7 +73,7 @@ def solve_space(
         return solve_problem(space.problem, solver, labels, explain=explain, prove=prove, gap=gap)
     budget = budget or (default_budget(space) if prove else QUICK_BUDGET)
     search = Search(space, solver, labels, gap if prove else max(gap, QUICK_GAP), budget)
-    return run(search, rivals, explain=explain, watched=prove)
+    return run_search(search, rivals, explain=explain, watched=prove)
 
 
 def is_convex(physics: Physics, problem: Problem) -> bool:
@@ -83,7 +85,11 @@ def is_convex(physics: Physics, problem: Problem) -> bool:
 
 def relaxation(physics: Physics, problem: Problem) -> Problem:
     """A convex problem that contains every plan of the system."""
-    return problem if is_convex(physics, problem) else first_relaxation(Space(problem, curve_of(physics), physics.binary))
+    return (
+        problem
+        if is_convex(physics, problem)
+        else first_relaxation(Space(problem, curve_of(physics), physics.binary))
+    )
 
 
 def proved_by(physics: Physics, problem: Problem, prices: Prices) -> float:
@@ -99,5 +105,7 @@ def check_budget(budget: object) -> int | None:
     if isinstance(budget, float) and budget.is_integer():
         budget = int(budget)
     if isinstance(budget, bool) or not isinstance(budget, Integral) or int(budget) < 1:
-        raise InputError(f"budget is {budget!r}. Give a whole number of convex solves, at least 1, such as 2000.")
+        raise InputError(
+            f"budget is {budget!r}. Give a whole number of convex solves, at least 1, such as 2000."
+        )
     return int(budget)

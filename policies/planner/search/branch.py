@@ -72,10 +72,10 @@ class Tree:
             region = region.with_mode(hopeless.any(axis=0), hopeless[0])
         faults = find_faults(search.space, relaxed, region)
         index = int(faults.worth.argmax())
-        if region is not relaxed.region and solved and (region.undecided != relaxed.region.undecided).any():
-            if faults.worth.flat[index] <= search.gap * bound:
-                self._add(bound, region, relaxed)
-                return
+        narrowed = solved and (region.undecided != relaxed.region.undecided).any()
+        if narrowed and faults.worth.flat[index] <= search.gap * bound:
+            self._add(bound, region, relaxed)
+            return
         if faults.worth.flat[index] < 0:
             self._closed = min(self._closed, bound)
             return
@@ -87,7 +87,11 @@ class Tree:
     def _round(self, relaxed: Relaxed, bound: float) -> None:
         search = self._search
         worth = np.maximum(find_faults(search.space, relaxed, relaxed.region).worth, 0.0).sum()
-        if search.left and worth <= _NEARLY_TRUE * min(search.cost - bound, bound) and search.attempt(relaxed.rounded()):
+        if (
+            search.left
+            and worth <= _NEARLY_TRUE * min(search.cost - bound, bound)
+            and search.attempt(relaxed.rounded())
+        ):
             descend(search, search.gap)
 
     def _add(self, bound: float, region: Region, parent: Relaxed) -> None:

@@ -36,7 +36,7 @@ def constant(start: Floats, harvest: Floats) -> Concave:
 
 
 def above(x: Floats, y: Floats) -> Concave:
-    """The least concave curve above the points [T,N,K] that never falls. Each step takes the steepest chord."""
+    """The least concave curve above the points [T,N,K] that never falls, chord by steepest chord."""
     widths, slopes = [], []
     at_x, at_y = x[0], y[0]
     while True:
@@ -55,8 +55,8 @@ def above(x: Floats, y: Floats) -> Concave:
 def below(x: Floats, y: Floats, focus: Floats) -> Concave:
     """A concave curve below the polyline that meets it at `focus`, which is one of the points.
 
-    To the right of the focus the slope may only fall, and to the left only rise, until the harvest is 0 or a jump
-    is met. That place becomes the least power. A part of the polyline that falls is taken as level.
+    To the right of the focus the slope may only fall, and to the left only rise, until the harvest is 0 or a
+    jump is met. That place becomes the least power. A part of the polyline that falls is taken as level.
     """
     height = np.where(x == focus, y, 0.0).max(axis=0)
     if len(x) == 1:

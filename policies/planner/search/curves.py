@@ -1,6 +1,6 @@
 """What the search knows of each harvester: its values, its inverse, and straight lines that enclose it.
 
-Powers are in watts. The last axis of an array is the user's, and the first axis of a list of points is the point's.
+Powers are in watts. An array's last axis is the user's. In a list of points, the first is the point's.
 """
 
 import math
@@ -39,12 +39,18 @@ class Curve:
         enough = self.values[:, None] >= harvested
         after, users = enough.argmax(axis=0), np.arange(harvested.shape[1])
         ends = (np.maximum(after - 1, 0), users), (after, users)
-        found = self._between(harvested, *(self.corners[end] for end in ends), *(self.values[end] for end in ends))
+        found = self._between(
+            harvested, *(self.corners[end] for end in ends), *(self.values[end] for end in ends)
+        )
         return np.where(enough.any(axis=0), found, math.inf)
 
     def _between(self, harvested: Floats, left: Floats, right: Floats, low: Floats, high: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.where(right > np.nextafter(left, math.inf), left + (right - left) * (harvested - low) / (high - low), right)
+            return np.where(
+                right > np.nextafter(left, math.inf),
+                left + (right - left) * (harvested - low) / (high - low),
+                right,
+            )
 
     def kinks(self) -> Floats:
         """The corners [C,K] at which the slope rises, and infinity in place of the others."""
@@ -54,7 +60,7 @@ class Curve:
         return np.where(rises, self.corners, math.inf)
 
     def outline(self, low: Floats, high: Floats, focus: Floats, *, above: bool) -> tuple[Floats, Floats]:
-        """Points [T,N,K] from `low` to `high`, whose polyline is on one side of the curve and meets it at `focus`."""
+        """Points [T,N,K] from `low` to `high`, on a polyline that is on one side, and exact at `focus`."""
         corners = np.broadcast_to(self.corners[:, None], (len(self.corners), *low.shape))
         near = focus[None] if self.straight else _AROUND * focus
         received = np.sort(np.clip(np.concatenate([corners, near, high[None]]), low, high), axis=0)
@@ -123,8 +129,9 @@ class Sampled(Curve):
             return np.zeros(received.shape)
         except (Exception, SystemExit) as error:
             raise InputError(
-                f"system.harvester failed at {received} W. It must take the arrays (received watts, efficiency) "
-                f"and return harvested watts, for every power from 0.\n{own_traceback(error)}"
+                f"system.harvester failed at {received} W. It must take the arrays "
+                "(received watts, efficiency) and return harvested watts, for every power from 0."
+                f"\n{own_traceback(error)}"
             ) from error
         if watts.shape != received.shape:
             raise InputError(
@@ -157,7 +164,7 @@ class Sampled(Curve):
 
 
 def _telling(received: Floats, harvested: Floats) -> Floats:
-    """The few powers whose polyline follows one user's samples best. It is filled up with copies of the last."""
+    """The few powers whose polyline follows one user's samples best, filled up with copies of the last."""
     kept = [0, len(received) - 1]
     while len(kept) < _KEPT_SAMPLES:
         line = np.interp(received, received[kept], harvested[kept])

@@ -17,7 +17,9 @@ class Faults:
     """The first axis of the arrays [2,N,K] is MODE or POWER."""
 
     region: Region
-    worth: Floats  # the joules that the relaxation gains by the fault, roughly; −1 where nothing can be divided
+    worth: (
+        Floats  # the joules that the relaxation gains by the fault, roughly; −1 where nothing can be divided
+    )
     lean: Floats  # from 0 to 1: towards sending, or towards the powers above the cut
     cut: Floats  # [N,K] watts
     at_kink: np.ndarray  # [N,K] whether the cut removes the fault, and does not only halve it
@@ -41,7 +43,9 @@ def find_faults(space: Space, relaxed: Relaxed, region: Region) -> Faults:
     if space.curve and (envelope := relaxed.envelope):
         kinks = space.curve.kinks()[:, None]
         # The envelope's straight piece under x ends at two points of the curve.
-        ends = np.concatenate([region.low[None], region.low + envelope.width.cumsum(axis=0), region.high[None]])
+        ends = np.concatenate(
+            [region.low[None], region.low + envelope.width.cumsum(axis=0), region.high[None]]
+        )
         left = np.where(ends <= x, ends, 0.0).max(axis=0)
         right = np.where(ends > x, ends, region.high).min(axis=0)
         distance = np.where((left < kinks) & (kinks < right), np.abs(kinks - x), math.inf)
@@ -49,7 +53,9 @@ def find_faults(space: Space, relaxed: Relaxed, region: Region) -> Faults:
         at_kink, span = distance.min(axis=0) < math.inf, region.high - region.low
         cut = np.where(at_kink, nearest, np.clip(x, region.low + 0.2 * span, region.high - 0.2 * span))
         excess = np.maximum(envelope(x) - space.useful_harvest(x), 0.0)
-        divisible = (span > 1e-9 * space.whole.high) & (at_kink | (not space.curve.straight) | space.curve.falls)
+        divisible = (span > 1e-9 * space.whole.high) & (
+            at_kink | (not space.curve.straight) | space.curve.falls
+        )
         worth[POWER] = np.where(divisible, space.problem.slot_duration * prices.energy * excess, -1.0)
         lean[POWER] = np.divide(x - left, right - left, out=np.ones(x.shape), where=right > left)
     return Faults(region, np.nan_to_num(worth), np.nan_to_num(lean), cut, at_kink)

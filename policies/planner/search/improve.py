@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +19,7 @@ _FIRST_MOVES = 4
 
 
 def dive(search: Search, relaxed: Relaxed, stages: int) -> None:
-    """Settle the clearest faults and solve again, so that the other slots and users can make up for them."""
+    """Settle the clearest faults and solve again, so that other slots and users can make up for them."""
     for stage in range(stages, 0, -1):
         faults = find_faults(search.space, relaxed, relaxed.region)
         wrong = faults.worth > 1e-6 * relaxed.bound

@@ -1,13 +1,12 @@
 """Binary offloading: what each mode earns at given prices, and the convex hull of the two modes.
 
-The partial problem's Lagrangian lets a user earn by computing and by sending. Here it earns by one of them, which
-raises the bound at any prices. The prices that raise it most are those of the hull, in which a user computes for a
-part of the slot and sends for the rest.
+The partial problem's Lagrangian lets a user earn by computing and by sending. Here it earns by one of them,
+which raises the bound at any prices. The prices that raise it most are those of the hull, in which a user
+computes for a part of the slot and sends for the rest.
 """
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -79,7 +78,7 @@ def _later(server: Floats, deadline: float) -> Floats:
 def solve_hull(problem: Problem, near: Prices) -> Candidate:
     """The hull's solution, without TDMA. It is a guide and a source of prices, and is no feasible plan.
 
-    The CPU chooses among a few speeds around the best at the prices `near`. That is not exact, and need not be:
+    The CPU chooses among a few speeds around the best at the prices `near`. That need not be exact, as
     `earnings` gives the true bound at whatever prices come out.
     """
     from policies.planner.newton.driver import candidates
@@ -90,20 +89,28 @@ def solve_hull(problem: Problem, near: Prices) -> Candidate:
     speed = np.clip(best_speed(usable, near), 1e-3 * np.minimum(most, usable.arrivals.mean(axis=0)), most)
     speeds = [both * np.minimum(factor * speed, usable.max_local) for factor in _SPEEDS]
     # Any circuit power makes the airtime a variable.
-    shared = usable.changed(max_local=np.where(both, 0.0, usable.max_local), circuit_energy=np.maximum(usable.circuit_energy, 1e-100))
-    found = next(candidates(shared, make_guess(usable), 1e-6, (*FEATURES, partial(_share_slot, speeds))))
+    shared = usable.changed(
+        max_local=np.where(both, 0.0, usable.max_local),
+        circuit_energy=np.maximum(usable.circuit_energy, 1e-100),
+    )
+    found = next(candidates(shared, make_guess(usable), 1e-6, (*FEATURES, _SharedSlot(speeds))))
     assert found.plan.airtime is not None
     local = (1 - found.plan.airtime) * np.minimum(best_speed(usable, found.prices), most)
     return replace(found, plan=replace(found.plan, local=np.where(both, local, found.plan.local)))
 
 
-def _share_slot(speeds: list[Floats], program: Program, problem: Problem, guess: Guess) -> None:
+@dataclass(frozen=True)
+class _SharedSlot:
     """The CPU runs at each speed l for a share θ of the slot: Σ θ l bits cost Σ θ κ l³, and Σ θ + s ≤ 1."""
-    program.row("modes", 1.0, -1.0, kind="≤")
-    program.linear("modes", "airtime", 1.0 * (speeds[0] > 0))
-    for index, speed in enumerate(speeds):
-        name = f"share at speed {index}"
-        program.variable(name, 1.0, upper=np.where(speed > 0, math.inf, 0.0), guess=0.5 / len(speeds))
-        program.linear("modes", name, 1.0)
-        program.linear("task", name, speed)
-        program.linear("energy", name, problem.local_cost * speed**3)
+
+    speeds: list[Floats]
+
+    def add(self, program: Program, problem: Problem, guess: Guess) -> None:
+        program.row("modes", 1.0, -1.0, kind="≤")
+        program.linear("modes", "airtime", 1.0 * (self.speeds[0] > 0))
+        for index, speed in enumerate(self.speeds):
+            name = f"share at speed {index}"
+            program.variable(name, 1.0, upper=np.where(speed > 0, math.inf, 0.0), guess=0.5 / len(_SPEEDS))
+            program.linear("modes", name, 1.0)
+            program.linear("task", name, speed)
+            program.linear("energy", name, problem.local_cost * speed**3)

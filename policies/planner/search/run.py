@@ -22,10 +22,9 @@ from simulator.plan import Plan
 QUICK_BUDGET = 12
 QUICK_GAP = 1e-4
 _QUIET_SECONDS = 3.0
-_MORE = "A larger budget, such as --set policy.optimal.budget={},"
 _OWN_FUNCTION = (
-    "Of your harvester function it is known only that it gives no more than it receives, so the bound is that "
-    "of a lossless harvester. A table of the same curve gets a close bound."
+    "Of your harvester function it is known only that it gives no more than it receives, so the bound is "
+    "that of a lossless harvester. A table of the same curve gets a close bound."
 )
 
 
@@ -40,7 +39,9 @@ def first_relaxation(space: Space) -> Problem:
     return space.stated(space.envelope(space.whole), space.whole.computes, space.whole.sends)
 
 
-def run(search: Search, rivals: Callable[[float], Iterable[Plan]] | None, *, explain: bool, watched: bool) -> Solution:
+def run_search(
+    search: Search, rivals: Callable[[float], Iterable[Plan]] | None, *, explain: bool, watched: bool
+) -> Solution:
     space = search.space
     known = space.curve is None or space.curve.known
     prices = None
@@ -111,7 +112,9 @@ def _lossless_bound(search: Search) -> tuple[float, Prices | None]:
         return math.inf, None
     except SolverError:
         return 0.0, None
-    correction = modes.earnings(search.space.problem, solution.prices).correction if search.space.binary else 0.0
+    correction = (
+        modes.earnings(search.space.problem, solution.prices).correction if search.space.binary else 0.0
+    )
     return solution.lower_bound + correction, solution.prices
 
 
@@ -125,12 +128,14 @@ def _solution(search: Search, prices: Prices | None, known: bool) -> Solution:
         if not known:
             note = _OWN_FUNCTION
         elif search.solves >= search.budget > QUICK_BUDGET:
-            note = f"The search used its budget of {search.budget} convex solves. A larger `budget` may narrow the gap."
+            note = f"The search used its {search.budget} convex solves. A larger budget may narrow the gap."
     if prices is None:
         per_user, per_slot = np.zeros(search.space.gain.shape), np.zeros(len(search.space.gain))
         prices = Prices(per_user, per_user, per_slot, per_slot, per_user)
     plan, energy = search.best.plan, search.best.verdict.energy
-    return Solution(plan, energy, bound, gap, prices, status, search.solver, search.iterations, note, cost=cost)
+    return Solution(
+        plan, energy, bound, gap, prices, status, search.solver, search.iterations, note, cost=cost
+    )
 
 
 def _no_plan(search: Search, *, explain: bool) -> Exception:
@@ -138,8 +143,8 @@ def _no_plan(search: Search, *, explain: bool) -> Exception:
     rules = " and ".join(["this harvester"] * bool(space.curve) + ["binary_offloading"] * space.binary)
     if search.bound < math.inf:
         return SolverError(
-            f"The search found no plan with {rules} in {search.solves} convex solves, and could not prove that "
-            "there is none. Set drop_penalty, with which a plan always exists, or raise the budget of optimal."
+            f"The search found no plan with {rules} in {search.solves} convex solves, and could not prove "
+            "that there is none. Set drop_penalty, with which a plan always exists, or raise the budget."
         )
     last = len(space.gain) - 1 - (not space.gain[-1].any() and len(space.gain) > 1)
     reason = f"No plan exists for {search.labels.slots(0, last)} with {rules}."
@@ -148,15 +153,24 @@ def _no_plan(search: Search, *, explain: bool) -> Exception:
         assert best is not None
         dark = (space.whole.high.any(axis=0) & ~best(space.whole.high).any(axis=0)).nonzero()[0]
         if dark.size:
-            powers = [f"{search.labels.user(k)} receives at most {space.reach[:, k].max():.3g} W" for k in dark.tolist()]
+            powers = [
+                f"{search.labels.user(k)} receives at most {space.reach[:, k].max():.3g} W"
+                for k in dark.tolist()
+            ]
             return InfeasibleError(f"{reason} The harvester gives nothing at these powers: {listed(powers)}.")
     if explain:
         # Without the power limit in the envelope, so that the diagnosis can tell what more power would do.
         wide = Space(space.problem._replace(max_power=math.inf), space.curve, space.binary)
         try:
-            solve_problem(first_relaxation(wide)._replace(max_power=space.problem.max_power), labels=search.labels, prove=False)
+            solve_problem(
+                first_relaxation(wide)._replace(max_power=space.problem.max_power),
+                labels=search.labels,
+                prove=False,
+            )
         except InfeasibleError as error:
-            return InfeasibleError(f"{error} This was found on a more generous model; with {rules}, more may be needed.")
+            return InfeasibleError(
+                f"{error} This was found on a more generous model; with {rules}, more may be needed."
+            )
         except SolverError:
             pass
     return InfeasibleError(f"{reason} Every case was ruled out. Raise the limits, or set drop_penalty.")

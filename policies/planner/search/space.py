@@ -61,7 +61,9 @@ class Space:
         self.binary = binary and bool((computes & sends).any())
         self.reach = high = nothing = np.zeros(self.gain.shape)
         if curve is not None:
-            self.reach = np.minimum(np.where(self.gain > 0, problem.max_power, 0.0) * self.gain, curve.corners[-1])
+            self.reach = np.minimum(
+                np.where(self.gain > 0, problem.max_power, 0.0) * self.gain, curve.corners[-1]
+            )
             self._useful = _SPARE * _useful_joules(problem, binary) / problem.slot_duration
             high = np.minimum(self.reach, curve.inverse(self._useful))
         self.whole = Region(nothing, high, computes, sends)
@@ -89,7 +91,9 @@ class Space:
         """The convex problem with this curve and these modes."""
         p = self.problem
         if self.binary:
-            p = p.changed(max_local=np.where(computes, p.max_local, 0), max_offload=np.where(sends, p.max_offload, 0))
+            p = p.changed(
+                max_local=np.where(computes, p.max_local, 0), max_offload=np.where(sends, p.max_offload, 0)
+            )
         return p if curve is None else curve.stated_in(p)
 
     def restricted(self, curve: Concave | None, sends: np.ndarray) -> Problem:
@@ -112,12 +116,14 @@ class Space:
         received = self.received(plan)
         # At a jump, the simulator's last digits must not decide.
         rounding = 4e-16 * self.gain * np.einsum("imm->i", plan.covariance).real[:, None] + 1e-14 * received
-        harvest = self.curve(np.stack([np.maximum(received - rounding, 0.0), received + rounding])).min(axis=0)
+        harvest = self.curve(np.stack([np.maximum(received - rounding, 0.0), received + rounding])).min(
+            axis=0
+        )
         return judge(concave.constant(self.whole.low, harvest).stated_in(self.problem), plan)
 
 
 def _useful_joules(p: Problem, binary: bool) -> Floats:
-    """The most [N,K] that a user can spend or keep of a slot's harvest. It lowers the envelope a great deal."""
+    """The most [N,K] that a user can spend or keep of a slot's harvest. The envelope ends there."""
     work = p.arrivals.copy()
     for slot in range(1, len(work)):
         work[slot] += np.minimum(work[slot - 1], p.max_backlog[slot - 1])

@@ -85,7 +85,9 @@ class Search:
     def solve(self, problem: Problem) -> Solution:
         self.solves += 1
         self.on_solve()
-        solution = solve_problem(problem, self.solver, self.labels, explain=False, prove=False, gap=min(self.gap, 1e-5))
+        solution = solve_problem(
+            problem, self.solver, self.labels, explain=False, prove=False, gap=min(self.gap, 1e-5)
+        )
         self.iterations += solution.iterations
         return solution
 
@@ -136,7 +138,7 @@ class Search:
         return self.cost < before
 
     def _mend(self, solution: Solution, tangent: Concave, sends: np.ndarray) -> bool:
-        """The curve gave less than its samples promised. Ask for more power, or else make do with less energy."""
+        """The curve gave less than its samples promised. Ask for more power, or else spend less energy."""
         space, curve = self.space, self.space.curve
         assert curve is not None
         received = space.received(solution.plan)
@@ -153,5 +155,7 @@ class Search:
         verdict = self.space.judge(plan)
         if verdict.cost < self.cost:
             choice = Choice(self.space.received(plan), plan.offload > 0)
-            self.best = Found(plan, verdict, choice if sends is None else replace(choice, sends=sends), prices)
+            self.best = Found(
+                plan, verdict, choice if sends is None else replace(choice, sends=sends), prices
+            )
         return not verdict.breach
