@@ -26,7 +26,27 @@ from simulator.physics import Physics
 from simulator.plan import Plan
 
 _OWN_BUDGET = 30  # convex solves with which a user chooses its modes
-_PER_USER = ["arrivals", "max_backlog", "penalty", "backlog_cost", "max_local", "local_cost", "noise_energy", "exponent", "max_offload", "circuit_energy", "efficiency", "min_received", "charge", "ambient", "demand", "capacity", "retention", "charge_target", "charge_value"]
+_PER_USER = [
+    "arrivals",
+    "max_backlog",
+    "penalty",
+    "backlog_cost",
+    "max_local",
+    "local_cost",
+    "noise_energy",
+    "exponent",
+    "max_offload",
+    "circuit_energy",
+    "efficiency",
+    "min_received",
+    "charge",
+    "ambient",
+    "demand",
+    "capacity",
+    "retention",
+    "charge_target",
+    "charge_value",
+]
 
 
 def plan_separately(
@@ -46,7 +66,8 @@ def plan_separately(
             check_float_range(apart, labels)
         if apart.max_server < math.inf and judge(apart.changed(ambient=2 * demand), wishes).breach:
             raise InfeasibleError(
-                "The users, each minimising its own energy, offload more than server_max_frequency can finish."
+                "The users, each minimising its own energy, offload more than "
+                "server_max_frequency can finish."
             )
         charging = apart.changed(arrivals=0, max_local=0, demand=demand)
         solution = solve_system(physics, charging, solver, labels, budget=budget)

@@ -59,6 +59,7 @@ def test_one_user_in_one_slot_computes_everything_from_a_matched_beam(make):
 
 def test_only_the_causal_policies_are_labelled_so():
     assert {name for name, policy in BUILT_IN.items() if not policy.clairvoyant} == {
+        "lyapunov",
         "myopic",
         "sliding-window",
     }

@@ -69,7 +69,7 @@ class Curve:
 
 
 class Logistic(Curve):
-    """Convex up to its midpoint and concave after, so each stretch lies between its chord and its tangents."""
+    """Convex up to its midpoint and concave after, so each part lies between its chord and its tangents."""
 
     straight = False
 

@@ -30,7 +30,7 @@ def dive(search: Search, relaxed: Relaxed, stages: int) -> None:
         many = np.zeros(wrong.shape, bool)
         many.flat[order[: math.ceil(wrong.sum() * 2 / (stage + 1))]] = True
         one, upper = faults.only(order[0]), faults.lean > _UP
-        # If the usual rounding leaves no plan: more power for all, then one decision alone, then its opposite.
+        # If the rounding leaves no plan: more power for all, then one decision alone, then its opposite.
         powered = np.stack([upper[MODE], np.ones_like(upper[POWER])])
         for where, side in ((many, upper), (many, powered), (one, upper), (one, ~upper)):
             with suppress(InfeasibleError):
