@@ -53,7 +53,7 @@ def pools(rng: np.random.Generator, runs: int, out: str | None) -> list[tuple[st
         draw = lambda size, costs=costs: rng.choice(costs, size)  # noqa: E731
         name, implied = f"{policy}, M = {antennas}", (pool["tail"] != "").any()
         cases.append((name, draw, costs.mean(), implied))
-        if implied:  # as for a trace of the user's own, whose distribution is not known
+        if implied:  # what the test on the sample would do without that knowledge
             cases.append((f"{name}, by the sample alone", draw, costs.mean(), False))
     return cases
 

@@ -25,6 +25,7 @@ from wptmec.studies.sweep import Entrant, Point
 
 FAILED = "failed: "  # begins the topic of a policy's traceback
 _TIMEOUT_NOTE = "Stopped at the time limit, in seconds: "
+_FADE = 10.0  # a channel whose gain changes by this factor within a run is taken to fade
 _NEVER = 2**30
 
 
@@ -116,13 +117,22 @@ def _cells(scenario: Scenario, entrant: Entrant) -> dict[str, Any]:
 
 def _implied_tail(scenario: Scenario, policy: Policy) -> str:
     if scenario.statistics is None:
-        return ""
+        return DEEP_FADES if not policy.clairvoyant and _may_fade_deeply(scenario) else ""
     tail_of = partial(heavy_tail, scenario.statistics, scenario.system)
     if (slot_by_slot := tail_of(plans_ahead=False)) is None:
         return ""
     if tail := slot_by_slot if isinstance(policy, Myopic) else tail_of(plans_ahead=True):
         return INFINITE_MEAN if tail.moment == "mean" else INFINITE_VARIANCE
     return "" if policy.clairvoyant else DEEP_FADES  # a causal policy may or may not charge before the fade
+
+
+def _may_fade_deeply(scenario: Scenario) -> bool:
+    """For a trace whose distribution is not known: it fades on few antennas, and nothing caps the cost."""
+    system, trace = scenario.system, scenario.trace
+    if trace.antennas > 2 or system.max_transmit_power is not None or system.drop_penalty is not None:
+        return False
+    gains = (abs(trace.downlink) ** 2).sum(axis=2)
+    return bool((gains.max(axis=0) > _FADE * gains.min(axis=0)).any())
 
 
 def _bound_cells(scenario: Scenario, bound: CausalBound) -> dict[str, Any]:

@@ -199,7 +199,8 @@ def _tail_caution(policy: str, tail: str, lines: pd.DataFrame) -> str:
     )
     return (
         f"{policy} is heavy-tailed{_where(lines)}: {finding[TAILS.index(tail)]} infinite. Charging takes "
-        f"energy in proportion to 1/|h|^2, and deep fades are too frequent with so few antennas. {advice}"
+        f"energy in proportion to 1/|h|^2, and few antennas give little protection from deep fades. "
+        f"{advice}"
     )
 
 

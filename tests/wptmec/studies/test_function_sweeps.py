@@ -82,6 +82,16 @@ def test_a_faulty_function_is_refused_before_anything_is_written(function, vary,
     assert not (home / "out").exists()
 
 
+def test_fading_of_the_users_own_on_one_antenna_is_warned_of(home):
+    def fading(rng, antennas):
+        scenario = wptmec.load(seed=rng.integers(2**63), overrides={"antennas": antennas})
+        return wptmec.Scenario(scenario.system, scenario.trace)
+
+    with pytest.warns(WptmecWarning, match="at antennas=1: the variance of its energy may be infinite"):
+        rows = sweep(fading, {"antennas": [1, 4]}, runs=1)
+    assert rows["tail"].tolist() == ["deep-fades", ""]
+
+
 def test_randomness_that_does_not_come_from_rng_is_pointed_out(build):
     with pytest.warns(WptmecWarning, match="not paired"):
         sweep(lambda rng, distance: build(np.random.default_rng(), distance), runs=1)

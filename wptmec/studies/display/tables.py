@@ -138,6 +138,9 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
         .any(),
         f"{BOUND} is not a policy: no causal policy has a lower mean cost. It does not bound one run.": BOUND
         in set(summary["policy"]),
+        "A mean below the bound is sampling error: see its interval, and add runs.": (
+            summary["over_bound"] < 1
+        ).any(),
         FUTURE_NOTE: summary["clairvoyant"].any(),
         "* heavy-tailed: use the median, because the mean and its interval are unreliable": summary[
             "heavy_tailed"
