@@ -63,12 +63,14 @@ def load(
     return load_scenario(source, seed=seed, trace=trace, overrides=overrides, trust=trust)
 
 
-def solve(scenario: Scenario, *, solver: str | None = None) -> Solution:
+def solve(scenario: Scenario, *, solver: str | None = None, budget: int | None = None) -> Solution:
     """Find the offline optimum: the plan of least cost when the whole trace is known in advance.
 
     Args:
         scenario: What to plan for.
         solver: `"newton"`, `"cvxpy"` or `"ellipsoid"`. By default the scenario's, which is `"newton"`.
+        budget: The number of convex problems that the search may solve, where the model is not convex.
+            By default the scenario's `policy.optimal.budget`, or else a number that suits its size.
 
     Returns:
         A feasible plan with its cost, its prices, the lower bound and the gap. If the plan is not proved
@@ -77,7 +79,7 @@ def solve(scenario: Scenario, *, solver: str | None = None) -> Solution:
     Raises:
         InfeasibleError: No plan exists.
         SolverError: A plan may exist, but none was found.
-        InputError: The solver is unknown or cannot take this scenario.
+        InputError: The solver or the budget cannot be used, or the solver cannot take this scenario.
 
     Example:
         >>> import wptmec
@@ -86,7 +88,7 @@ def solve(scenario: Scenario, *, solver: str | None = None) -> Solution:
         ('optimal', True, (20, 6))
     """
     scenario = _checked(scenario, solver)
-    policy = Optimal(solver=scenario.solver)
+    policy = _optimal(scenario, budget)
     solution = policy.solve(scenario.system, scenario.trace)
     if policy.note or solution.status != "optimal":
         doubt = f"The plan is not proved optimal: its gap is {solution.gap:.2g}."
@@ -178,12 +180,15 @@ def compare(
 def find_optimum(scenario: Scenario) -> Optimum:
     """For `wptmec audit`, whose verdict must not depend on whether the solver can take the scenario."""
     try:
-        solution = Optimal(solver=scenario.solver).solve(scenario.system, scenario.trace)
+        solution = _optimal(scenario).solve(scenario.system, scenario.trace)
     except (InfeasibleError, SolverError, InputError) as error:
         return Optimum("infeasible" if isinstance(error, InfeasibleError) else "failed", note=str(error))
-    if solution.status == "linearised":
-        return Optimum("failed", note=solution.note)
     return Optimum(solution.status, solution.cost, finite(solution.lower_bound), solution.note)
+
+
+def _optimal(scenario: Scenario, budget: int | None = None) -> Optimal:
+    stored = scenario.policy_parameters.get("optimal", {}).get("budget")
+    return Optimal(scenario.solver, stored if budget is None else budget)
 
 
 def warn_of_power(scenario: Scenario, peak_power: float) -> None:

@@ -10,6 +10,7 @@ import pytest
 from pytest import approx
 
 import wptmec
+from policies.offline import AsIfLinear
 from simulator.errors import ImplausiblePowerWarning, WptmecWarning
 
 SCHEMES = ["optimal", "local-only", "full-offload", "myopic", "separate"]
@@ -140,9 +141,9 @@ def test_what_a_limit_is_worth_is_shown_and_is_valid_json():
     )
 
 
-def test_on_a_non_linear_harvester_the_plan_breaks_and_no_bound_is_claimed():
+def test_a_plan_made_as_if_linear_breaks_and_claims_no_bound():
     scenario = one_slot(harvester=wptmec.harvesters.ThresholdHarvester(saturation=0.024))
-    result = wptmec.simulate(scenario, "optimal")
+    result = wptmec.simulate(scenario, AsIfLinear)
     first = result.audit.violations[0]
     assert (first.kind, first.requested, first.available) == (
         "energy-causality",
@@ -151,8 +152,18 @@ def test_on_a_non_linear_harvester_the_plan_breaks_and_no_bound_is_claimed():
     )
     assert result.lower_bound is result.gap is None
     assert "linear harvester" in str(result) and "No plan costs less" not in str(result)
-    with pytest.warns(WptmecWarning, match="No bound is claimed"):
+    with pytest.raises(wptmec.InfeasibleError):
         wptmec.solve(scenario)
+
+
+def test_solve_warns_of_a_search_that_its_budget_cut_short():
+    keys = {"slots": 4, "distance": [2, 3], "binary_offloading": True, "drop_penalty": 1e-3}
+    scenario = wptmec.load("sensor-network", overrides=keys | {"policy.optimal.budget": 1})
+    with pytest.warns(WptmecWarning):
+        short = wptmec.solve(scenario)
+    full = wptmec.solve(scenario, budget=5000)
+    assert (short.status, full.status) == ("bounded", "optimal")
+    assert short.lower_bound < full.cost <= short.cost * (1 + 1e-6)
 
 
 def power_warnings(*calls):

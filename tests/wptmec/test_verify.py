@@ -127,3 +127,15 @@ def test_what_has_no_proof_is_not_proved(cli, run):
 def test_a_place_without_a_plan_gets_the_choices(cli, run, place):
     done = cli("verify", place)
     assert done.code == 2 and "Choose from optimal, myopic, replay" in done.err
+
+
+@pytest.mark.parametrize(("budget", "status"), [(1, "bounded"), (5000, "optimal")])
+def test_of_a_search_it_says_what_the_prices_alone_prove(cli, budget, status):
+    keys = ["binary_offloading=true", "drop_penalty=1e-3", f"policy.optimal.budget={budget}"]
+    sets = [word for key in keys for word in ("--set", key)]
+    (entry,) = cli("run", "sensor-network", *SMALL, *sets, "--out", "run", "--json").json["results"]
+    done = cli("verify", "run/optimal", "--json")
+    (problem,) = done.json["problems"]
+    assert (entry["solver_status"], done.code) == (status, 1) and "prices alone prove" in problem
+    assert ("comes from a search" in problem) == (status == "optimal")
+    assert 0 < done.json["recomputed"]["lower_bound"] <= entry["lower_bound"] * (1 + 1e-9)
