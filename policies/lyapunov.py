@@ -4,7 +4,6 @@ Divided by V, that is the slot's cost, plus a price for each bit that still wait
 plus a price for each joule that a battery lacks which grows with that lack. One convex problem solves it.
 """
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
@@ -17,7 +16,7 @@ from policies.forecasters import power_gains, with_gains
 from policies.myopic import without_rounding
 from policies.planner import SOLVERS, check_solver
 from policies.planner.problem import Problem
-from policies.safeguards import BacklogMargin, power_of
+from policies.safeguards import BacklogMargin, power_of, towards, within
 from simulator.arrays import Floats
 from simulator.errors import InfeasibleError, InputError, SolverError
 from simulator.physics import physics_of
@@ -27,7 +26,7 @@ from simulator.system import LIMIT_KEYS, System
 _DRAIN = 0.25  # of the mean arrivals: the extra load with which queues are emptied before the run ends
 _STORED_SLOTS = 4.0  # a battery's target level, in typical slots of spending for each unit of V
 _EMPTY_VALUE = 1.2  # a joule in an empty battery, relative to its typical price
-_UNLIMITED = dict.fromkeys([*LIMIT_KEYS, "harvester", "user_deadline", "server_deadline", "drop_penalty"])
+_UNLIMITED = dict.fromkeys([*LIMIT_KEYS, "harvester", "user_deadline", "server_deadline"])
 
 
 class _Units(NamedTuple):
@@ -80,12 +79,14 @@ class Lyapunov(Policy):
 
         work = without_rounding(obs.queues, self._longest)
         problem = self._weighted(obs, single_slot_problem(obs, work, obs.batteries))
-        allowed = np.maximum(work - obs.due, 0.0)
-        drained = np.minimum(allowed, _DRAIN * means[0] * max(obs.slots_left - 2, 0))
-        for limit in [*(np.minimum(drained, safe[0]) for safe in self._margin.limits(obs, 1)), drained]:
+        problem = problem.changed(max_backlog=np.maximum(work - obs.due, 0.0))
+        versions = [within(problem, _DRAIN * means[0] * max(obs.slots_left - 2, 0))]
+        if (limit := self._margin.limit(obs, 1)) is not None:
+            versions = [within(versions[0], limit), towards(problem, limit, obs)]
+        for version in versions:
             with suppress(InfeasibleError, SolverError):
-                return self._solved(obs, problem, limit, explain=False)
-        return self._solved(obs, problem, allowed, explain=True)
+                return self._action(obs, version, explain=False)
+        return self._action(obs, problem, explain=True)
 
     def _weighted(self, obs: Observation, problem: Problem) -> Problem:
         """The problem with the prices of waiting bits and of missing charge."""
@@ -100,8 +101,7 @@ class Lyapunov(Policy):
         target = (lack > 0) * (obs.batteries + lack / 2)
         return problem.changed(backlog_cost=backlog_cost, charge_target=target, charge_value=value)
 
-    def _solved(self, obs: Observation, problem: Problem, limit: Floats, *, explain: bool) -> Action:
-        problem = problem.changed(max_backlog=limit)
+    def _action(self, obs: Observation, problem: Problem, *, explain: bool) -> Action:
         plan = solve_present(obs, problem, self.solver, explain=explain).plan
         return replace(plan.action(0), server=obs.server_queue)
 
@@ -120,5 +120,6 @@ def _typical_slot(obs: Observation, arrivals: Floats, downlink_gains: Floats, up
     spending = problem.spent(plan.local, plan.offload, plan.airtime)[0]
     # One beam serves several users, so the transmit energy is shared in proportion to their own costs.
     alone = np.divide(1, problem.efficiency * downlink_gains, out=nothing.copy(), where=downlink_gains > 0)
-    sharing = problem.slot_duration * power_of(plan.covariance[0]) / max(alone @ spending, math.ulp(0))
+    together, apart = problem.slot_duration * power_of(plan.covariance[0]), alone @ spending
+    sharing = together / apart if together < apart else 1.0
     return _Units(float(solution.prices.task[0] @ work / (work @ work)), spending, sharing * alone)

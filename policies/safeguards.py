@@ -14,7 +14,8 @@ from simulator.plan import Plan
 from simulator.policy import Observation
 from simulator.trace import Trace
 
-_GUARD_SLOTS = 3  # a backlog must be gone so many slots before it is due, which leaves as many more tries
+_GUARD_SLOTS = 4  # a backlog must be gone so many slots before it is due, which leaves as many more tries
+_URGENCY = 100.0  # the price of a bit above the margin, relative to its mean cost if computed at once
 
 
 class EnergyBudget:
@@ -76,22 +77,15 @@ class BacklogMargin:
         self._heaviest = np.maximum(self._heaviest, np.atleast_2d(slots.arrivals).max(axis=0))
         self._weakest = np.minimum(self._weakest, np.atleast_2d(power_gains(slots.downlink)).min(axis=0))
 
-    def limits(self, obs: Observation, slots: int) -> Iterator[Floats]:
-        """The bits [slots,K] that may wait after each slot from now: first the safe number, then more.
-
-        The last allows the present backlog to stay, which is feasible wherever `myopic` is.
-        """
-        safe = self._safe_backlog()
-        limit = np.full((slots, obs.users), np.inf)
-        limit[max(obs.slots_left - 1 - _GUARD_SLOTS, 0) :] = safe
+    def limit(self, obs: Observation, slots: int) -> Floats | None:
+        """The bits [slots,K] that may wait after each slot from now, or None if no margin is needed."""
+        guarded = max(obs.slots_left - 1 - _GUARD_SLOTS, 0)
+        safe, limit = self._safe_backlog(), np.full((slots, obs.users), np.inf)
+        limit[guarded:] = safe
         if len(obs.due_by):
             due_soon = obs.due_by[min(_GUARD_SLOTS, len(obs.due_by) - 1)]
             limit[0] = np.minimum(limit[0], np.maximum(obs.queues - due_soon, 0.0) + safe)
-        if limit.min() < np.inf:
-            yield limit
-            backlog = np.maximum(obs.queues - obs.arrivals, 0.0)
-            if backlog.any():
-                yield from (limit + share * backlog for share in (0.25, 0.5, 1.0))
+        return limit if limit.min() < np.inf else None
 
     def hurries_server(self, obs: Observation) -> bool:
         """Whether the server should work at full speed, so that it has room for all that may be sent."""
@@ -111,6 +105,18 @@ class BacklogMargin:
 def within(problem: Problem, limit: Floats) -> Problem:
     """The problem with no more than `limit` bits left waiting."""
     return problem.changed(max_backlog=np.minimum(problem.max_backlog, limit))
+
+
+def towards(problem: Problem, limit: Floats, obs: Observation) -> Problem:
+    """The problem of coming as close to `limit` as this slot allows. It is feasible wherever `myopic` is.
+
+    The backlog may stay as it is, but a waiting bit costs far more than computing it would.
+    """
+    backlog_cost, gains = problem.backlog_cost.copy(), problem.efficiency * power_gains(obs.downlink)
+    urgent = (limit[0] < obs.queues) & (gains > 0)
+    backlog_cost[0, urgent] = _URGENCY * (problem.local_cost * obs.queues**2)[urgent] / gains[urgent]
+    backlog = np.maximum(obs.queues - obs.arrivals, 0.0)
+    return within(problem, limit + backlog).changed(backlog_cost=backlog_cost)
 
 
 def power_of(covariance: Complexes) -> float:

@@ -29,7 +29,7 @@ from policies.planner import SOLVERS, check_solver
 from policies.planner.problem import Problem
 from policies.planner.waterfilling import selfish_schedule
 from policies.reserve import LastSlot
-from policies.safeguards import BacklogMargin, EnergyBudget, power_of, within
+from policies.safeguards import BacklogMargin, EnergyBudget, power_of, towards, within
 from simulator.arrays import Floats
 from simulator.errors import InfeasibleError, InputError, SolverError
 from simulator.physics import physics_of
@@ -154,9 +154,10 @@ class SlidingWindow(Policy):
         expected = present_problem(obs, future)
         if reserving:
             expected = self._without_the_last_arrivals(expected)
-        for limit in () if self.clairvoyant else self._margin.limits(obs, future.slots + 1):
+        if not self.clairvoyant and (limit := self._margin.limit(obs, future.slots + 1)) is not None:
             yield within(expected, limit)
             yield within(lighter(0.0), limit)
+            yield towards(lighter(0.0), limit, obs)
         yield expected
         yield lighter(0.5)
         yield lighter(0.0)

@@ -41,6 +41,11 @@ def test_v_is_free_of_the_units_of_bits_and_joules():
     assert clean(other).energy == pytest.approx(1e-6 * clean(scenario).energy, rel=1e-3)
 
 
+def test_it_stores_no_energy_for_bits_that_are_cheaper_to_drop():
+    scenario = small(shared_band=True, drop_penalty=1e-7)
+    assert clean(scenario).cost <= 1.01e-7 * scenario.trace.arrivals.sum()
+
+
 def test_it_needs_no_statistics():
     scenario = small()
     assert clean(replace(scenario, statistics=None)).energy == clean(scenario).energy
