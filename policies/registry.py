@@ -10,7 +10,7 @@ from typing import Any
 from policies.causal_bound import CausalBound
 from policies.lyapunov import Lyapunov
 from policies.myopic import Myopic
-from policies.offline import FullOffload, LocalOnly, Optimal, Separate
+from policies.offline import AsIfLinear, FullOffload, LocalOnly, Optimal, Separate
 from policies.sliding_window import SlidingWindow
 from policies.user_code import load_object
 from simulator.errors import InputError, WptmecWarning, own_traceback, suggest
@@ -28,6 +28,7 @@ BUILT_IN: dict[str, type[Policy]] = {
     "separate": Separate,
     "sliding-window": SlidingWindow,
     "lyapunov": Lyapunov,
+    "as-if-linear": AsIfLinear,
 }
 BOUNDS: dict[str, type[Policy]] = {"causal-bound": CausalBound}  # named like policies, but only in sweeps
 _OURS = BUILT_IN | BOUNDS
