@@ -144,20 +144,24 @@ def gap_text(gap: float) -> str:
 def _remarks(result: Outcome) -> list[str]:
     remarks = [result.note] if result.note else []
     if result.solution:
-        remarks += _proof(result.solution, result.policy == "optimal")
+        remarks += _proof(result.solution, result.policy)
     if isinstance(result, Record) and not result.audit.clean:
         remarks.append(result.audit.report())
     return remarks
 
 
-def _proof(solution: Solution, of_all_plans: bool) -> list[str]:
+def _proof(solution: Solution, policy: str) -> list[str]:
+    of_all_plans = policy == "optimal"
     plans = "plan" if of_all_plans else "plan of this scheme"
     bound = f"No {plans} costs less than {solution.lower_bound:.9g} J (gap {gap_text(solution.gap)})."
     if finite(solution.lower_bound) is None:
         bound = "No lower bound is proved."
     if solution.status == "bounded":
         doubt = "another policy may do better" if of_all_plans else "the scheme may have a better one"
-        return [f"This is the best plan that was found. It is not proved optimal, so {doubt}. {bound}"]
+        return [
+            f"This is the best plan that was found. It is not proved optimal, so {doubt}.",
+            f"{bound} A larger policy.{policy}.budget lets the search go on for longer.",
+        ]
     if solution.status == "inaccurate":
         return [f"The plan is feasible, but rounding errors kept the solver from proving it optimal. {bound}"]
     if solution.status != "optimal" or not of_all_plans:
