@@ -84,13 +84,13 @@ def plan_sweep(
     """Checks every point and builds every policy once, so that a fault shows before the first run."""
     runs, window = whole_number("runs", runs), whole_number("window", window)
     grid = checked_grid(vary)
-    sources: Sequence[Recipe | Builder]
+    sources: list[Recipe | Builder]
     if isinstance(source, Settings | Scenario):
-        name, sources = source.name, grid_recipes(source, grid, overrides or {}, trust)
+        name, sources = source.name, [*grid_recipes(source, grid, overrides or {}, trust)]
     else:
         name, sources = (
             getattr(source, "__name__", "function"),
-            grid_builders(source, grid, overrides or {}, trust),
+            [*grid_builders(source, grid, overrides or {}, trust)],
         )
     lengths = [_recorded_slots(each) for each in sources if _recorded_slots(each)]
     if window and not lengths:

@@ -138,9 +138,10 @@ def _in_new_figure(chart: Chart, lines: pd.DataFrame, panels: Panels, styles: Cu
     handles, names = _legend_entries(chart, lines, styles)
     across = 1 if len(panels) <= 3 else 2
     down = math.ceil(len(panels) / across)
-    columns = across * max(_fitting_columns(names), 1)
+    legend_rows = math.ceil(len(names) / (across * _fitting_columns(names)))
+    columns = math.ceil(len(names) / legend_rows)
     notes = _notes(chart, lines, 62 * across)
-    text_lines = math.ceil(len(names) / columns) + len(notes) + bool(chart.title)
+    text_lines = legend_rows + len(notes) + bool(chart.title)
     figure = Picture(0.45 + 1.9 * down + 0.14 * text_lines, COLUMN if across == 1 else _TWO_COLUMNS)
     grid = list(figure.subplots(down, across, squeeze=False, sharey=True).ravel())
     _fill(grid, chart, lines, panels, styles)
@@ -225,7 +226,7 @@ def _against_figure(axes: Axes, chart: Chart, lines: pd.DataFrame, styles: Curve
         if (
             curve["policy"].iloc[0] == BOUND and curve["_x"].isna().all()
         ):  # it holds whatever the other figure is
-            axes.axhline(curve["_y"].min(), label=BOUND, **style | {"marker": ""})
+            axes.axhline(curve["_y"].min(), label=BOUND, **style).set_marker("")
             continue
         curve = curve.drop_duplicates(["_x", "_y"])  # a policy that the key does not reach is one point
         _curve(axes, chart, curve, curve["_x"].to_numpy(float), style)

@@ -107,7 +107,7 @@ def _escaped_character(char: str) -> str:
     if char in _GREEK:
         name = unicodedata.name(char).split()[-1].replace("LAMDA", "LAMBDA")
         return f"$\\{name.title() if char.isupper() else name.lower()}$"
-    base, *accents = unicodedata.normalize("NFD", char)
+    base, *accents = list(unicodedata.normalize("NFD", char))
     is_latin = ord(char) < 0x180 and base.isascii() and len(accents) == 1 and accents[0] in _ACCENTS
     return char if is_latin else f"(U+{ord(char):04X})"
 
