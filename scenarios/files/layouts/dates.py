@@ -56,7 +56,7 @@ def read_dates(sheet: Sheet, column: int, cells: list[str], forms: set[str], key
         if any(map(DAY_AND_MONTH.match, forms)):
             ticks = _read_day_and_month(sheet, column, cells, keys)
         else:
-            ticks = _from_dates(cells)
+            ticks = _from_dates(cells, forms)
     except ZoneInDoubt as doubt:
         row = next((at for at, cell in enumerate(cells) if doubt.text in cell), 0)
         raise sheet.fault(row, column, str(doubt)) from None
@@ -79,7 +79,8 @@ def from_day_and_month(cells: list[str], day_first: bool, zones: Collection[str]
         year = date[3] if len(date[3]) == 4 else f"20{date[3]}"
         return f"{year}-{month:0>2}-{day:0>2}" if int(month) <= 12 else "?"
 
-    return _from_dates([DAY_AND_MONTH.sub(as_iso, cell) for cell in cells], zones)
+    cells = [DAY_AND_MONTH.sub(as_iso, cell) for cell in cells]
+    return _from_dates(cells, forms_of(cells), zones)
 
 
 def _read_day_and_month(sheet: Sheet, column: int, cells: list[str], keys: PartKeys) -> Ticks:
@@ -99,9 +100,8 @@ def _read_day_and_month(sheet: Sheet, column: int, cells: list[str], keys: PartK
     return readings[0]
 
 
-def _from_dates(cells: list[str], zones: Collection[str] = ()) -> Ticks:
+def _from_dates(cells: list[str], forms: set[str], zones: Collection[str] = ()) -> Ticks:
     """A time without a zone is taken as if in UTC. `zones` are in use beside those of `cells`."""
-    forms = forms_of(cells)
     if not zones and not any(map(_NAMED_ZONE.fullmatch, forms)):
         return _parse(cells, forms)
     found = [_NAMED_ZONE.fullmatch(cell) for cell in cells]
