@@ -89,7 +89,8 @@ def _text(file: File, keys: DialectKeys) -> str:
 
 def _has_marker(text: str) -> bool:
     """A quick test that spares most files the search for comments."""
-    return any(marker in text for marker in ("#", "%", "//", "! ", "-- ", "; "))
+    rare = any(marker in text[:100_000] for marker in ("! ", "-- ", "; "))  # a search for these is slow
+    return rare or "#" in text or "%" in text or ("/" in text and "//" in text)
 
 
 def _all_lines(text: str) -> Iterable[str]:
