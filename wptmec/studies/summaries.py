@@ -178,7 +178,8 @@ def _unclean_caution(policy: str, lines: pd.DataFrame) -> str | None:
     if policy == BOUND:
         text += f" No bound is given{_where(withheld)}, because the other trees alone bound nothing."
     elif len(withheld):
-        text += f" It has no mean{_where(withheld)}, because its clean runs may be the easy ones."
+        reason = ", because its clean runs may be the easy ones" * bool(withheld["ok"].any())
+        text += f" It has no mean{_where(withheld)}{reason}."
     else:
         text += " Those draws are left out for every policy, so the means describe the easier draws only."
     return text + " To run those again, raise the time limit." * ("timeout" in counts)

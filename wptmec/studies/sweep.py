@@ -23,6 +23,8 @@ DEFAULT_RUNS = 100
 DEFAULT_WINDOW = 10  # the paper's horizon
 MAX_ROWS = 50_000_000
 
+Source = Recipe | Builder
+
 
 @dataclass(frozen=True, eq=False)
 class Entrant:
@@ -47,7 +49,7 @@ class Point:
     """One combination of the varied values. It refers to no file, so it can be sent to a worker."""
 
     values: dict[str, Any]
-    source: Recipe | Builder
+    source: Source
     entrants: list[Entrant]
     window: int | None  # slots to a run, on a recorded trace
 
@@ -84,14 +86,7 @@ def plan_sweep(
     """Checks every point and builds every policy once, so that a fault shows before the first run."""
     runs, window = whole_number("runs", runs), whole_number("window", window)
     grid = checked_grid(vary)
-    sources: list[Recipe | Builder]
-    if isinstance(source, Settings | Scenario):
-        name, sources = source.name, [*grid_recipes(source, grid, overrides or {}, trust)]
-    else:
-        name, sources = (
-            getattr(source, "__name__", "function"),
-            [*grid_builders(source, grid, overrides or {}, trust)],
-        )
+    name, sources = _sources(source, grid, overrides or {}, trust)
     lengths = [_recorded_slots(each) for each in sources if _recorded_slots(each)]
     if window and not lengths:
         raise InputError("--window cuts a recorded trace, but this one is generated. Set slots instead.")
@@ -100,6 +95,7 @@ def plan_sweep(
         runs = max(min(lengths) // window, 1)
     runs = runs or DEFAULT_RUNS
     points = []
+    each: Source
     for values, each in zip(grid_points(grid), sources, strict=True):
         with located(values):
             entrants = _entrants(policies, each.first if isinstance(each, Builder) else each.scenario(), runs)
@@ -126,7 +122,15 @@ def whole_number(name: str, value: Any) -> int | None:
     return None if value is None else int(value)
 
 
-def _recorded_slots(source: Recipe | Builder) -> int:
+def _sources(
+    source: Settings | Scenario | ScenarioFunction, grid: Grid, overrides: Mapping[str, Any], trust: bool
+) -> tuple[str, Sequence[Source]]:
+    if isinstance(source, Settings | Scenario):
+        return source.name, grid_recipes(source, grid, overrides, trust)
+    return getattr(source, "__name__", "function"), grid_builders(source, grid, overrides, trust)
+
+
+def _recorded_slots(source: Source) -> int:
     return source.recorded.slots if isinstance(source, Recipe) and source.recorded is not None else 0
 
 

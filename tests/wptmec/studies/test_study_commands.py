@@ -1,5 +1,6 @@
 import re
 import shlex
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -7,6 +8,14 @@ import pytest
 import wptmec
 from wptmec.studies.claims import CLAIMS
 from wptmec.studies.paper import PRESETS
+
+IDLE = """
+import numpy as np, wptmec
+
+class Idle(wptmec.Policy):
+    def decide(self, obs):
+        return wptmec.Action(0 * obs.queues, 0 * obs.queues, 0, np.zeros((4, 4)))
+"""
 
 
 def test_sweep_prints_a_table_or_json_and_a_bar(cli, tmp_path):
@@ -36,7 +45,8 @@ def test_the_exit_status_is_that_of_the_worst_run(cli):
     command = ["sweep", "--runs", 1, "--policies", "optimal", "--vary"]
     infeasible = cli(*command, "max_transmit_power=1,1e9")
     assert (infeasible.code, "1 infeasible" in infeasible.out) == (3, True)
-    assert cli(*command, "harvester=linear,logistic").code == 1
+    Path("idle.py").write_text(IDLE)
+    assert cli(*command, "users=1,2", "--policy", "idle.py:Idle").code == 1
     assert cli(*command, "users").code == 2
 
 
@@ -74,10 +84,11 @@ def test_the_docs_examples_run(page, root, cli):
     text = (root / "docs" / page).read_text(encoding="utf-8").partition("## On a cluster")[0]
     blocks = re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL)
     assert blocks
+    names = {}
     for language, code in blocks:
         short = re.sub(r"(--runs |runs=)\d+", r"\g<1>2", code)
         if language == "python":
-            exec(short, {})
+            exec(short, names)
         for line in short.splitlines() * (language == "sh"):
             done = cli(*shlex.split(line, comments=True)[1:])
             assert done.code == 0, done.err
