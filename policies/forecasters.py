@@ -21,7 +21,7 @@ _MEMORY = 256  # slots that `FromPast` looks back over
 _RESAMPLED = ("arrivals", "downlink", "uplink")
 _NAMED = ("auto", "statistics", "past", "truth")
 _SPREAD = 0.3  # standard deviations that are added to the mean arrivals
-_OPTIMISM = 1.15  # of gains over their geometric mean, as a plan that is made again can choose its slots
+_OPTIMISM = 1.15  # of downlink gains over their geometric mean, as later plans can choose when to charge
 
 
 class Forecaster(ABC):
@@ -78,8 +78,8 @@ class FromStatistics(Forecaster):
     """Forecasts from the generator's distribution.
 
     Arrivals are a little above their mean, since a heavy slot adds more cost than a light one saves.
-    Channels have sampled directions and a gain a little above the geometric mean, and start from the present
-    ones if fading is correlated. Ambient power is at its mean.
+    Channels have sampled directions and gains near the geometric mean, and start from the present ones if
+    fading is correlated. Ambient power is at its mean.
     """
 
     def reset(self, setting: Setting) -> None:
@@ -203,7 +203,7 @@ class _TypicalChannels:
     def __init__(self, samples: Trace) -> None:
         self._directions = samples.downlink
         self._downlink_gain = _OPTIMISM * _geometric_mean(power_gains(samples.downlink))
-        self._uplink_gain = _OPTIMISM * _geometric_mean(samples.uplink)
+        self._uplink_gain = _geometric_mean(samples.uplink)
 
     def after(
         self, obs: Observation, slots: int, correlation: float, rng: np.random.Generator

@@ -29,6 +29,3 @@ class Replay(PlanFollower):
     def reset(self, setting: Setting) -> None:
         """Check that the plan has the size of the run that `setting` describes."""
         self.plan.check_shape(setting.slots, setting.users, setting.antennas)
-
-
-action_at = Plan.action

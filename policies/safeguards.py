@@ -63,8 +63,8 @@ class EnergyBudget:
 class BacklogMargin:
     """Keeps a policy from deferring bits that a heavy slot could make it miss.
 
-    Shortly before bits are due, only as many may wait as a user could compute beside its largest arrivals,
-    on its weakest downlink. Users without a limit on their CPU or harvest, or who may drop bits, need none.
+    Shortly before bits are due, only as many may wait as a user could compute beside twice its largest
+    arrivals, on its weakest downlink. Users without limits, or who may drop bits, need no margin.
     """
 
     def __init__(self, physics: Physics) -> None:
@@ -99,7 +99,7 @@ class BacklogMargin:
         power = np.where(reached, physics.max_transmit_power / len(reached), 0.0)
         harvest = physics.slot_duration * physics.efficiency * power * self._weakest
         bits = np.minimum(np.cbrt(harvest / physics.local_cost), physics.max_local)
-        return np.where(physics.drop_penalty < np.inf, np.inf, np.maximum(bits - self._heaviest, 0.0))
+        return np.where(physics.drop_penalty < np.inf, np.inf, np.maximum(bits - 2 * self._heaviest, 0.0))
 
 
 def within(problem: Problem, limit: Floats) -> Problem:

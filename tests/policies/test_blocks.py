@@ -61,6 +61,13 @@ def test_the_covariance_counts_ambient_power_and_inverts_the_harvester():
         wptmec.cheapest_covariance(curved, 0.2)
 
 
+def test_the_covariance_reaches_a_sensitivity():
+    obs = observe([[1]], harvester=wptmec.harvesters.ThresholdHarvester(sensitivity=1, saturation=10))
+    watts = wptmec.cheapest_covariance(obs, 1e-3)[0].real
+    harvest = [0.1 * obs.system.harvester(share * watts, np.array([0.3]))[0] for share in (0.999, 1)]
+    assert harvest[0] < 1e-3 <= harvest[1] * (1 + 1e-9)
+
+
 def test_under_half_duplex_charging_has_the_time_that_sending_leaves():
     obs = observe([[1]], multiple_access="tdma", half_duplex=True, max_transmit_power=4)
     assert wptmec.cheapest_covariance(obs, 0.03, 0.7)[0, 0] == pytest.approx(1, rel=1e-5)

@@ -43,6 +43,13 @@ def test_the_built_in_policies_pass_those_of_the_wider_model(policy):
     assert_feasible(policy, AWKWARD_WIDER)
 
 
+@pytest.mark.parametrize("policy", ["myopic", "sliding-window", "lyapunov", FROM_THE_PAST])
+@pytest.mark.parametrize("keys", [{"binary_offloading": True}, {"harvester": "threshold"}], ids=str)
+def test_the_causal_policies_are_clean_where_the_model_is_not_convex(policy, keys):
+    size = {"users": 2, "distance": [2, 3], "slots": 4, "drop_penalty": 1e-2}
+    assert_feasible(policy, wptmec.load("sensor-network", overrides=size | keys))
+
+
 def test_a_policy_for_the_papers_model_meets_the_wider_one_only_on_request():
     policy = variant(lambda *_: 0.5)
     assert_feasible(policy, "plain")
