@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from policies.planner.search.concave import JUMP
 from simulator.arrays import Floats
 from simulator.errors import InputError, own_traceback
 from simulator.harvesters import Harvester, LogisticHarvester, TableHarvester, ThresholdHarvester
@@ -51,6 +52,12 @@ class Curve:
                 left + (right - left) * (harvested - low) / (high - low),
                 right,
             )
+
+    def past_jumps(self, received: Floats) -> Floats:
+        """These powers [N,K], but the top of a jump for those that are part of the way up."""
+        left, right = self.corners[:-1, None], self.corners[1:, None]
+        steep = np.diff(self.values, axis=0)[:, None] > JUMP * (right - left)
+        return np.where(steep & (left < received) & (received < right), right, received).max(axis=0)
 
     def kinks(self) -> Floats:
         """The corners [C,K] at which the slope rises, and infinity in place of the others."""

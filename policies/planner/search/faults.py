@@ -42,12 +42,11 @@ def find_faults(space: Space, relaxed: Relaxed, region: Region) -> Faults:
         worth[MODE], lean[MODE] = np.where(region.undecided, prices.task * lesser, -1.0), relaxed.sending
     if space.curve and (envelope := relaxed.envelope):
         kinks = space.curve.kinks()[:, None]
-        # The envelope's straight piece under x ends at two points of the curve.
-        ends = np.concatenate(
-            [region.low[None], region.low + envelope.width.cumsum(axis=0), region.high[None]]
-        )
-        left = np.where(ends <= x, ends, 0.0).max(axis=0)
-        right = np.where(ends > x, ends, region.high).min(axis=0)
+        # The nearest corners on either side of x at which the envelope touches the curve.
+        corners = np.clip(space.curve.corners[:, None], region.low, region.high)
+        touches = space.useful_harvest(corners) >= envelope(corners) * (1 - 1e-9)
+        left = np.where(touches & (corners <= x), corners, region.low).max(axis=0)
+        right = np.where(touches & (corners > x), corners, region.high).min(axis=0)
         distance = np.where((left < kinks) & (kinks < right), np.abs(kinks - x), math.inf)
         nearest = space.curve.kinks()[distance.argmin(axis=0), np.arange(x.shape[1])]
         at_kink, span = distance.min(axis=0) < math.inf, region.high - region.low

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,34 +14,48 @@ from simulator.arrays import Floats
 from simulator.errors import InfeasibleError
 
 _LEAST_GAIN = 1e-4  # of the cost: a smaller step ends the successive steps
-_BEAM_STIFFNESS = 0.1
-_UP = 0.5
+_BEAM_STIFFNESS = 0.1  # added to Z, which is singular along the beams in use
 _FIRST_MOVES = 4
 
 
 def dive(search: Search, relaxed: Relaxed, stages: int) -> None:
-    """Settle the clearest faults and solve again, so that other slots and users can make up for them."""
-    for stage in range(stages, 0, -1):
+    """Settle the largest faults and solve again, so that other slots and users can make up for them."""
+    for stage in range(stages, -1, -1):
         faults = find_faults(search.space, relaxed, relaxed.region)
         wrong = faults.worth > 1e-6 * relaxed.bound
         wrong[POWER] &= faults.at_kink
-        if not wrong.any() or search.left <= 1:
+        if not stage or not wrong.any() or search.left <= 2:
             break
-        order = np.argsort(np.where(wrong, -np.abs(faults.lean - _UP), math.inf), axis=None, kind="stable")
+        order = np.argsort(-faults.worth * wrong, axis=None, kind="stable")
         many = np.zeros(wrong.shape, bool)
         many.flat[order[: math.ceil(wrong.sum() * 2 / (stage + 1))]] = True
-        one, upper = faults.only(order[0]), faults.lean > _UP
+        one, upper = faults.only(order[0]), faults.lean > 0.5
         # If the rounding leaves no plan: more power for all, then one decision alone, then its opposite.
         powered = np.stack([upper[MODE], np.ones_like(upper[POWER])])
         for where, side in ((many, upper), (many, powered), (one, upper), (one, ~upper)):
             with suppress(InfeasibleError):
-                if search.left > 1 and (deeper := search.relax(faults.decided(where, side), relaxed)):
+                if search.left > 2 and (deeper := search.relax(faults.decided(where, side), relaxed)):
                     relaxed = deeper
                     break
         else:
             break
-    if search.left:
-        search.attempt(relaxed.rounded())
+        if relaxed.bound >= search.cutoff:
+            return
+    round_off(search, relaxed)
+
+
+def round_off(search: Search, relaxed: Relaxed) -> bool:
+    """Try the nearest choice; and without success, the one that gives every user the power it counts on."""
+    choice = relaxed.rounded()
+    if search.left and search.attempt(choice):
+        return True
+    if not search.left or relaxed.envelope is None or search.space.curve is None:
+        return False
+    counted_on = relaxed.envelope(relaxed.received)
+    counted_on *= counted_on > 1e-7 * counted_on.max(axis=0)
+    return search.attempt(
+        replace(choice, received=np.minimum(search.space.curve.inverse(counted_on), search.space.whole.high))
+    )
 
 
 def descend(search: Search, least_gain: float = _LEAST_GAIN) -> None:
@@ -51,8 +66,9 @@ def descend(search: Search, least_gain: float = _LEAST_GAIN) -> None:
             return
 
 
-def local_search(search: Search, until: int) -> None:
+def local_search(search: Search, solves: int) -> None:
     """Try the changes that the prices favour: more at once after a success, and fewer after a failure."""
+    until = search.solves + solves
     size, refused = _FIRST_MOVES, np.zeros((2, *search.space.gain.shape), bool)
     while (best := search.best) and best.prices and search.left and search.solves < until:
         gain, target = _moves(search.space, best)
@@ -92,7 +108,7 @@ def _moves(space: Space, found: Found) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
             cost = price * (powers - x) + np.maximum(np.sqrt(powers) - np.sqrt(x), 0.0) ** 2 / ease
             saving = prices.energy * (space.useful_harvest(powers) - space.useful_harvest(x)) - cost
-        promised = np.stack([tangent(power) for power in powers])
+        promised = tangent(powers)
         is_new = (powers * (1 + 1e-8) < tangent.start) | (curve(powers) > promised * (1 + 1e-3))
         saving = np.where(is_new & np.isfinite(saving), saving, 0.0)
         gain[POWER] = problem.slot_duration * saving.max(axis=0)

@@ -11,7 +11,7 @@ from policies.planner.labels import listed
 from policies.planner.problem import Problem
 from policies.planner.search import concave, modes
 from policies.planner.search.branch import Tree
-from policies.planner.search.improve import descend, dive, local_search
+from policies.planner.search.improve import descend, dive, local_search, round_off
 from policies.planner.search.space import Choice, Space
 from policies.planner.search.state import Relaxed, Search
 from policies.planner.solution import REQUIRED_GAP, Prices, Solution
@@ -60,7 +60,7 @@ def run_search(
         for plan in rivals(search.cost) if rivals and (search.bound < search.cutoff or not known) else ():
             search.offer(plan)
         descend(search)
-        local_search(search, search.budget)
+        local_search(search, search.budget // 6)
         descend(search, search.gap)
         if root and search.left:
             Tree(search).explore(root)
@@ -100,8 +100,7 @@ def _root(search: Search) -> Relaxed | None:
 
 
 def _find_plans(search: Search, root: Relaxed) -> None:
-    if search.left:
-        search.attempt(root.rounded())
+    round_off(search, root)
     dive(search, root, int(np.clip(search.budget // 4, 1, 40)))
 
 

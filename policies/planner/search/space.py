@@ -65,7 +65,7 @@ class Space:
                 np.where(self.gain > 0, problem.max_power, 0.0) * self.gain, curve.corners[-1]
             )
             self._useful = _SPARE * _useful_joules(problem, binary) / problem.slot_duration
-            high = np.minimum(self.reach, curve.inverse(self._useful))
+            high = np.minimum(self.reach, curve.past_jumps(curve.inverse(self._useful)))
         self.whole = Region(nothing, high, computes, sends)
 
     def envelope(self, region: Region, focus: Floats | None = None) -> Concave | None:
@@ -83,7 +83,7 @@ class Space:
         if self.curve is None:
             return None
         high = self.reach if cautious else self.whole.high
-        focus = np.minimum(received, high) * (received > 1e-6 * high)
+        focus = np.minimum(self.curve.past_jumps(received), high) * (received > 1e-9 * high)
         x, y = self.curve.outline(self.whole.low, high, focus, above=False)
         return concave.below(x, np.minimum.accumulate(y[::-1], axis=0)[::-1] if cautious else y, focus)
 
