@@ -82,7 +82,7 @@ def _modes(problem):
 
 
 def _curve_parts(problem, harvester):
-    """Every way to put each slot and user on one straight piece: its start, harvest there, width and slope."""
+    """Every way to put each slot and user on one straight piece (start, harvest there, width, slope)."""
     if isinstance(harvester, ThresholdHarvester):
         least, most = harvester.sensitivity, harvester.saturation
         pieces = [[(0, 0, 0, 0), (least, eta * least, most / eta - least, eta)] for eta in problem.efficiency]

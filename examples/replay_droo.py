@@ -12,7 +12,8 @@ from scipy.io import loadmat
 
 import wptmec
 
-BITS = 4e6  # for each user: more than it can finish, so that the least cost is the most weighted bits
+# More than a user can finish (7.3e6 at most in this file), so the least cost is the most weighted bits.
+BITS = 8e6
 SYSTEM = wptmec.load("droo").system
 WEIGHTS = np.array(SYSTEM.drop_penalty) / 0.01
 

@@ -17,6 +17,7 @@ from simulator.physics import Physics
 _AROUND = 1 + np.array([-0.3, -0.1, -0.02, -1e-3, 0.0, 1e-3, 0.02, 0.1, 0.3])[:, None, None]
 _SAMPLED_POWERS = np.geomspace(1e-12, 1e9, 21 * 16 + 1)
 _KEPT_SAMPLES = 32
+_LEVEL = 1e-6  # a function that changes by less than this share from some power on is taken as level there
 _JUMPS = 3  # so many of a function's steepest steps are located exactly
 
 
@@ -172,6 +173,9 @@ class Sampled(Curve):
 
 def _telling(received: Floats, harvested: Floats) -> Floats:
     """The few powers whose polyline follows one user's samples best, filled up with copies of the last."""
+    changing = np.flatnonzero(np.abs(harvested - harvested[-1]) > _LEVEL * harvested.max())
+    end = changing.max(initial=0) + 2
+    received, harvested = received[:end], harvested[:end]
     kept = [0, len(received) - 1]
     while len(kept) < _KEPT_SAMPLES:
         line = np.interp(received, received[kept], harvested[kept])

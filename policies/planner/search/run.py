@@ -140,6 +140,11 @@ def _solution(search: Search, prices: Prices | None, known: bool) -> Solution:
 def _no_plan(search: Search, *, explain: bool) -> Exception:
     space = search.space
     rules = " and ".join(["this harvester"] * bool(space.curve) + ["binary_offloading"] * space.binary)
+    if search.bound < math.inf and space.curve and not space.curve.known:
+        return SolverError(
+            "The search found no plan on samples of your harvester function. Samples cannot prove that there "
+            "is none. Set drop_penalty, with which a plan always exists, or give the curve as a table."
+        )
     if search.bound < math.inf:
         return SolverError(
             f"The search found no plan with {rules} in {search.solves} convex solves, and could not prove "

@@ -83,7 +83,7 @@ class Space:
         if self.curve is None:
             return None
         high = self.reach if cautious else self.whole.high
-        focus = np.minimum(self.curve.past_jumps(received), high) * (received > 1e-9 * high)
+        focus = np.minimum(self.curve.past_jumps(received), high) * (received > 1e-9 * received.max(axis=0))
         x, y = self.curve.outline(self.whole.low, high, focus, above=False)
         return concave.below(x, np.minimum.accumulate(y[::-1], axis=0)[::-1] if cautious else y, focus)
 
