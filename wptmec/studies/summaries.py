@@ -77,7 +77,8 @@ def leading_metric(results: pd.DataFrame) -> str:
 def leading_statistic(summary: pd.DataFrame) -> str:
     """The median under a heavy tail. But the bound has no median, so there a mere suspicion is not enough."""
     heavy = summary["tail"] != "" if (summary["policy"] == BOUND).any() else summary["heavy_tailed"]
-    return "median" if heavy.any() else "mean"
+    # The median of a figure that is mostly zero, such as the dropped bits, would say nothing.
+    return "median" if (heavy & (summary["median"] > 0)).any() else "mean"
 
 
 def is_uneven(summary: pd.DataFrame) -> bool:

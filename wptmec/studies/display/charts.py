@@ -241,11 +241,22 @@ def _against_figure(axes: Axes, chart: Chart, lines: pd.DataFrame, styles: Curve
 
 def _name_ends(axes: Axes, key: str, curve: pd.DataFrame, lines: pd.DataFrame, colour: str) -> None:
     name = key.rpartition(".")[2].replace("_", " ")
-    for line in curve.iloc[[0, -1]].to_dict("records"):
-        right = line["_x"] > (lines["_x"].min() + lines["_x"].max()) / 2
-        text, spot = literal(f"{name} = {short_text(line[key])}", 30), (line["_x"], line["_y"])
-        options: Any = {"ha": "right" if right else "left", "color": colour, "fontsize": "small"}
-        axes.annotate(text, spot, (-3 if right else 5, 5), textcoords="offset points", **options)
+    points = curve.to_dict("records")
+    for end, neighbour in ((points[0], points[1]), (points[-1], points[-2])):
+        right = end["_x"] > (lines["_x"].min() + lines["_x"].max()) / 2
+        above = end["_y"] >= neighbour["_y"]  # on the side that the curve leaves free
+        options: Any = {
+            "ha": "right" if right else "left",
+            "va": "bottom" if above else "top",
+            "color": colour,
+        }
+        text, offset = (
+            literal(f"{name} = {short_text(end[key])}", 30),
+            (-4 if right else 4, 3 if above else -3),
+        )
+        axes.annotate(
+            text, (end["_x"], end["_y"]), offset, textcoords="offset points", size="small", **options
+        )
 
 
 def _curve(axes: Axes, chart: Chart, lines: pd.DataFrame, where: Any, style: dict[str, Any]) -> None:
@@ -310,7 +321,7 @@ def _axis_label(quantity: Quantity, chart: Chart) -> str:
 def _value_label(chart: Chart, key: str, value: Any) -> str:
     quantity = key_quantity(key, chart.labels)
     name = f"${quantity.symbol}$" if quantity.symbol else _words(quantity.words, chart, 40)
-    return f"{name} = {literal(short_text(value))} {quantity.unit}".rstrip()
+    return f"{name} = {literal(short_text(value))} {quantity.unit_for(value)}".rstrip()
 
 
 def _words(text: str, chart: Chart, most: int) -> str:

@@ -116,7 +116,7 @@ def _value(key: str, value: object, labels: Labels) -> str:
     quantity = key_quantity(key, labels)
     name = labels.get(key) or escaped(quantity.words) + (f" ${quantity.symbol}$" if quantity.symbol else "")
     text = f"${_number(short_text(value))}$" if isinstance(value, float) else escaped(short_text(value))
-    return f"{name} = {text} {escaped(quantity.unit)}".rstrip()
+    return f"{name} = {text} {escaped(quantity.unit_for(value))}".rstrip()
 
 
 def _cell(cell: Cell) -> list[str]:

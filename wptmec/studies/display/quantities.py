@@ -22,13 +22,18 @@ class Quantity(NamedTuple):
         return f"{self.words} ({self.unit})" if self.unit else self.words
 
     def with_value(self, value: Any) -> str:
-        return f"{self.words} = {short_text(value)} {self.unit}".rstrip()
+        return f"{self.words} = {short_text(value)} {self.unit_for(value)}".rstrip()
+
+    def unit_for(self, value: Any) -> str:
+        return "slot" if self.unit == "slots" and value == 1 else self.unit
 
 
 _METRICS = {figure.name: Quantity(figure.label.lower(), figure.unit) for figure in FIGURES} | {
     "energy_per_slot": Quantity("energy per slot", "J"),
     "mean_delay": Quantity("delay", "s"),  # a statistic's name comes in front
     "mean_queue": Quantity("user queue", "bit"),
+    "dropped_bits": Quantity("dropped data", "bit"),
+    "completed_bits": Quantity("completed data", "bit"),
     "lower_bound": Quantity("lower bound", "J"),
     "gap": Quantity("optimality gap"),
 }

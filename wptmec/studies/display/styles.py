@@ -23,6 +23,7 @@ _BOUND_STYLE: Style = {
     "markeredgewidth": 1.8,
     "linestyle": "-",
     "linewidth": 1.8,
+    "zorder": 1.8,  # below the policies that come close to it
 }
 _DASHES = ("-", (0, (4, 2)), (0, (1, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (9, 2)), (0, (4, 1, 1, 1, 1, 1)))
 _MARKERS = "os^DvP"

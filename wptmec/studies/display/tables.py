@@ -69,10 +69,10 @@ def summary_tables(results: pd.DataFrame, summary: pd.DataFrame) -> list[Table]:
     if (bounded := summary["over_bound"].notna()).any():
         tables.append(_table("Distance from the causal bound", summary[bounded], ["over_bound"]))
     if metric == "cost" and (results["policy"] != BOUND).any():
-        parts = [
-            _table("", summarise(results[results["policy"] != BOUND], part), ["mean"])
-            for part in ("energy", "dropped_bits")
-        ]
+        played = results[results["policy"] != BOUND]
+        # One run that drops bits makes their whole mean, which is no sign of a heavy tail.
+        dropped = summarise(played, "dropped_bits").assign(heavy_tailed=False)
+        parts = [_table("", part, ["mean"]) for part in (summarise(played, "energy"), dropped)]
         tables.append(Table("Energy and dropped bits", parts[0].lines, parts[0].columns | parts[1].columns))
     return [table for table in tables if table.lines]
 
@@ -106,7 +106,11 @@ def cells(summary: pd.DataFrame, statistic: str) -> list[Cell]:
     column = []
     for line in shown.to_dict("records"):
         value, low, high = (line[statistic + end] for end in ("", "_low", "_high"))
-        ends = ("", "") if math.isnan(low) or low == high else (text(low), text(high))
+        ends = (
+            ("", "")
+            if math.isnan(low) or low == high or (low, high) == (0, math.inf)
+            else (text(low), text(high))
+        )
         mark = "*" * (line["heavy_tailed"] and "median" not in statistic)
         column.append(Cell() if math.isnan(value) else Cell(text(value), *ends, mark))
     return column
