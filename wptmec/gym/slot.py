@@ -17,6 +17,7 @@ from simulator.policy import Action, Observation
 from simulator.trace import Trace
 from wptmec.gym.environment import downlink_gains
 
+_GAP = 1e-4  # near enough to the least cost, and quicker than a proof to 1e-6
 _ROUNDING = 1e-13  # of the mean arrivals. Rounding leaves less in a queue, and that must not need a beam.
 _PRIORITY = 100.0  # where not everything can be done, work goes before charge, and charge before saving
 
@@ -38,7 +39,7 @@ class SlotPlanner:
         work = np.where(work > self._negligible, work, 0.0)
         for problem in self._problems(obs, physics, work, charge, full):
             with suppress(InfeasibleError, SolverError):
-                plan = solve_problem(problem, explain=False, prove=False).plan
+                plan = solve_problem(problem, explain=False, prove=False, gap=_GAP).plan
                 break
         else:  # once more, for the reason
             plan = solve_problem(problem, labels=Labels(first_slot=obs.slot), prove=False).plan

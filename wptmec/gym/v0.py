@@ -44,6 +44,7 @@ class Env(Environment):
 
     Attributes:
         scenario: The present episode.
+        reward_scale: The joules that a reward of −1 stands for: 1.
         penalty: The joules charged for an episode that cannot be finished.
 
     Raises:
