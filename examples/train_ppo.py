@@ -57,7 +57,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("scenario", nargs="?", default="sensor-network")
     parser.add_argument("--seeds", type=int, default=3, help="agents to train, with the seeds 1, 2, ...")
-    parser.add_argument("--steps", type=int, default=100_000, help="slots of training for each agent")
+    parser.add_argument("--steps", type=int, default=80_000, help="slots of training for each agent")
     parser.add_argument("--runs", type=int, default=200, help="unseen draws to compare on")
     parser.add_argument("--out", type=Path, default=Path("logs/ppo"), help="folder for the trained agents")
     options = parser.parse_args()

@@ -27,7 +27,7 @@ class SlotPlanner:
 
     def __init__(self, sample: Trace) -> None:
         gain = downlink_gains(sample.downlink).mean(axis=0)
-        self.gain = np.where(gain > 0, gain, gain.max() or 1.0)
+        self._gain = np.where(gain > 0, gain, gain.max() or 1.0)
         self._negligible = _ROUNDING * sample.arrivals.mean(axis=0)
 
     def action(self, obs: Observation, work: Floats, charge: Floats, full: Floats) -> Action:
@@ -51,7 +51,7 @@ class SlotPlanner:
         """The request as constraints. Then as costs, with only the bits that are due as a constraint."""
         # A stored joule has a value, or the plan would waste it. That is too low to be worth a beam.
         efficiency = physics.efficiency if physics.harvester is None else 1.0
-        value = 0.5 / (obs.users * efficiency * np.maximum(downlink_gains(obs.downlink), self.gain))
+        value = 0.5 / (obs.users * efficiency * np.maximum(downlink_gains(obs.downlink), self._gain))
         useful = np.maximum(full, obs.batteries + physics.slot_duration * obs.ambient)
         problem = _one_slot(obs, physics, work, 0.0)
         demand = np.zeros(problem.demand.shape)

@@ -24,6 +24,7 @@ from wptmec.gym.slot import SlotPlanner
 from wptmec.gym.typical import Typical, measure
 
 _FEATURE_LIMIT = 3.0
+_CHARGING_SLOTS = 4  # the most that is spent at once on one user's charge, in typical slot costs
 _PENALTY_SLOTS = 20  # the default penalty, in typical slot costs
 
 
@@ -116,7 +117,7 @@ class WorkAndCharge:
         work, charge = checked_action(numbers, obs.users, meaning).clip(-1, 1)
         waiting = np.maximum(-work, 0.0) * self._may_wait(obs)
         full = self.typical.full_charge(obs.slots_left)
-        stored = self._within_reach(obs, np.maximum(charge, 0.0) * full)
+        stored = np.minimum(np.maximum(charge, 0.0) * full, self._affordable(obs))
         return self.planner.action(obs, obs.queues - waiting, stored, full)
 
     def _may_wait(self, obs: Observation) -> Floats:
@@ -125,10 +126,14 @@ class WorkAndCharge:
         slots = np.minimum(physics.user_deadline - 1, max(obs.slots_left - 2, 0))
         return np.minimum(np.minimum(obs.queues - obs.due, typical.backlog), slots * typical.spare_bits)
 
-    def _within_reach(self, obs: Observation, stored: Floats) -> Floats:
-        """Less on a weak downlink, so that the cost of charging stays bounded."""
-        fade = downlink_gains(obs.downlink) / self.planner.gain
-        return np.minimum(stored, obs.batteries + fade * stored)
+    def _affordable(self, obs: Observation) -> Floats:
+        """The highest charge for which the cost of the slot stays of the usual order, even in a deep fade."""
+        physics, typical = physics_of(obs.system, obs.users), self.typical
+        watts = min(_CHARGING_SLOTS * typical.cost / physics.slot_duration, physics.max_transmit_power)
+        received = watts * downlink_gains(obs.downlink)
+        harvested = (physics.harvester or np.multiply)(received, physics.efficiency)
+        kept = np.maximum(obs.batteries + physics.slot_duration * obs.ambient - typical.spent, 0.0)
+        return kept + physics.slot_duration * np.asarray(harvested)
 
 
 def _ratio(values: Floats, typical: Any) -> Floats:

@@ -95,6 +95,7 @@ def test_a_recording_is_played_in_random_windows(kind):
 
 
 @both_versions
+@pytest.mark.filterwarnings("ignore:mine is heavy-tailed")
 def test_a_wrapped_agent_does_what_it_did_in_the_environment(version):
     env = make(version, scenario=small())
     policy = AgentPolicy(lambda seen: seen[9:15], env, name="mine")

@@ -123,6 +123,13 @@ def test_the_charge_is_stored_and_pays_for_the_last_slot():
     assert full.transmit_power[-1] < 0.5 * zero.transmit_power[-1]
 
 
+@pytest.mark.parametrize("keys", [{"initial_charge": 30}, {"drop_penalty": 1e-6}, {"antennas": 1}])
+def test_charging_costs_a_few_typical_slots_even_where_energy_is_seldom_bought(keys):
+    scenario = small(**keys)
+    extra = 0.1 * (played(scenario, 0, 1).transmit_power - played(scenario, 0, 0).transmit_power)
+    assert 0 < extra.max() < 3 * 5 * EnvV1(scenario).reward_scale
+
+
 def test_work_waits_but_not_past_a_deadline_or_for_the_last_slot():
     scenario = wptmec.load("sensor-network", overrides={"user_deadline": [1, 2, 3, 4, 5, 6]})
     zero, half, least = (played(scenario, work, 0).queues for work in (0, -0.5, -1))
