@@ -40,6 +40,7 @@ class Environment(gymnasium.Env[Features, Any]):
     penalty: float
     reward_scale = 1.0
     _translator: Translator
+    _ENDING_ERRORS: tuple[type[Exception], ...] = (InfeasibleError,)
     _FIGURES: tuple[str, ...] = ("energy",)  # of the run, for the last step's info
 
     def __init__(
@@ -84,6 +85,7 @@ class Environment(gymnasium.Env[Features, Any]):
             The observation, the reward, whether the episode has ended, False (no episode is truncated), and
             a dict. That is empty until the end. Then it has `status`: "ok", with the episode's `energy` in
             joules (and in version 1 its `cost` and `dropped_bits`), or "infeasible", with a `note`.
+            Version 1 says "failed" where the planner found neither a plan nor a proof that none exists.
 
         Raises:
             InputError: The action has the wrong shape, or is not a number.
@@ -93,8 +95,9 @@ class Environment(gymnasium.Env[Features, Any]):
             raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
         try:
             decided = self._translator.action(self._obs, action)
-        except InfeasibleError as error:
-            return self._end(self._failure_cost(self._obs), {"status": "infeasible", "note": str(error)})
+        except self._ENDING_ERRORS as error:
+            status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+            return self._end(self._failure_cost(self._obs), {"status": status, "note": str(error)})
         self._played.append(decided)
         cost = simulation.step(decided)
         if not simulation.finished:

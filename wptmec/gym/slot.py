@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from policies.planner.labels import Labels
+from policies.blocks import solve_present
+from policies.planner import SOLVERS
 from policies.planner.problem import Problem, make_problem
-from policies.planner.solve import solve_problem
 from simulator.arrays import Floats
 from simulator.errors import InfeasibleError, SolverError
 from simulator.physics import Physics, physics_of
@@ -39,10 +39,10 @@ class SlotPlanner:
         work = np.where(work > self._negligible, work, 0.0)
         for problem in self._problems(obs, physics, work, charge, full):
             with suppress(InfeasibleError, SolverError):
-                plan = solve_problem(problem, explain=False, prove=False, gap=_GAP).plan
+                plan = solve_present(obs, problem, SOLVERS[0], explain=False, gap=_GAP).plan
                 break
         else:  # once more, for the reason
-            plan = solve_problem(problem, labels=Labels(first_slot=obs.slot), prove=False).plan
+            plan = solve_present(obs, problem, SOLVERS[0]).plan
         return replace(plan.action(0), server=min(obs.server_queue, physics.max_server))
 
     def _problems(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.errors import InfeasibleError
+from simulator.errors import InfeasibleError, SolverError
 from simulator.physics import Physics, physics_of
 from simulator.simulation import Simulation
 from simulator.system import System
@@ -96,7 +96,7 @@ def measure(system: System, episodes: Episodes, sample: Trace, planner: SlotPlan
 
 
 def _play(system: System, trace: Trace, planner: SlotPlanner) -> _Played:
-    """The zero action's slots, up to the end or to one that is infeasible."""
+    """The zero action's slots, up to the end or to one that has no plan."""
     simulation, physics = Simulation(system, trace), physics_of(system, trace.users)
     played = _Played(*np.zeros((3, trace.slots)), *np.zeros((3, trace.slots, trace.users)))
     spent = np.zeros(trace.users)
@@ -106,7 +106,7 @@ def _play(system: System, trace: Trace, planner: SlotPlanner) -> _Played:
             action = planner.action(
                 obs, obs.queues, np.zeros(obs.users), obs.batteries + _STORED_SLOTS * spent
             )
-        except InfeasibleError:
+        except (InfeasibleError, SolverError):
             return _Played(*(column[:slot] for column in played))
         spent = physics.user_energy(action.local, action.offload, obs.uplink, action.airtime)
         power = np.trace(action.covariance).real

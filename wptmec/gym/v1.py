@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from scenarios.scenario import Scenario
 from simulator.arrays import Floats
+from simulator.errors import InfeasibleError, SolverError
 from simulator.physics import physics_of
 from simulator.policy import Action, Observation
 from wptmec.gym.environment import (
@@ -64,6 +65,7 @@ class EnvV1(Environment):
         ((45,), True)
     """
 
+    _ENDING_ERRORS = (InfeasibleError, SolverError)  # one hard slot must not end a long training
     _FIGURES = ("cost", "energy", "dropped_bits")
 
     def __init__(

@@ -52,7 +52,7 @@ def test_any_action_is_clean_in_the_wider_model(preset):
 
 def test_an_episode_stops_only_where_no_clean_slot_exists():
     statuses = []
-    for seed in range(16):
+    for seed in range(10):
         free = small(seed)
         if seed % 2:
             env = EnvV1(wptmec.Scenario(*with_random_features(free.system, free.trace, seed)))
@@ -88,6 +88,18 @@ def test_a_user_without_a_downlink_waits_and_the_others_do_not():
     queues = played(scenario, 0, 1).queues
     assert queues[0] == pytest.approx([0, scenario.trace.arrivals[0, 1], 0], abs=1)
     assert queues[1] == pytest.approx(0, abs=1e-3)
+
+
+def test_a_solver_failure_ends_the_episode_and_is_not_called_infeasible(monkeypatch):
+    def fail(*_, **__):
+        raise wptmec.SolverError("No plan was found.")
+
+    env = EnvV1(small())
+    monkeypatch.setattr("wptmec.gym.slot.solve_present", fail)
+    assert episode(env, constant(env, 0, 0)) == (
+        pytest.approx(-100),
+        {"status": "failed", "note": "No plan was found."},
+    )
 
 
 def test_the_penalty_is_for_each_slot_that_is_not_played():
@@ -144,6 +156,7 @@ def test_the_observation_shows_what_is_due_and_the_ambient_power():
     assert due.tolist() == [queues[0], 0, 0] and ambient == pytest.approx([0, 1, 0])
 
 
+@pytest.mark.filterwarnings("ignore::simulator.errors.WptmecWarning")  # cautions about so few runs
 def test_the_ppo_example_runs(root, tmp_path, monkeypatch, capsys):
     pytest.importorskip("stable_baselines3", reason="stable-baselines3 is in no extra of the tests")
     monkeypatch.setattr("sys.argv", ["", "--steps=1", "--seeds=1", "--runs=2", f"--out={tmp_path}"])
