@@ -13,7 +13,7 @@ from policies.planner import SOLVERS
 from policies.planner.labels import Labels
 from policies.planner.problem import Problem, make_problem
 from policies.planner.savings import limit_savings
-from policies.planner.search import check_budget, is_convex, proved_by, relaxation, solve_system
+from policies.planner.search import check_budget, is_convex, proved_by, solve_system, space_of
 from policies.planner.separate import plan_separately
 from policies.planner.size import orders_for
 from policies.planner.solution import Prices, Solution
@@ -106,7 +106,7 @@ def _myopic_plans(system: System, trace: Trace, problem: Problem, cost: float) -
     hasty = problem.changed(capacity=0, charge=0)._replace(server_deadline=1.0)
     with suppress(InfeasibleError):
         with suppress(SolverError):
-            relaxed = relaxation(physics_of(system, trace.users), hasty)
+            relaxed = space_of(physics_of(system, trace.users), hasty).relaxation()
             if solve_problem(relaxed, explain=False, prove=False, gap=1e-3).lower_bound > cost:
                 return
         with suppress(SolverError):

@@ -5,6 +5,7 @@ charges in the other. With a drop penalty, the AP powers only the part of the us
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +15,12 @@ from policies.planner.problem import Problem
 from policies.planner.proof.feasibility import check_float_range
 from policies.planner.proof.repair import repair
 from policies.planner.proof.rules import judge
-from policies.planner.search import solve_space, solve_system
-from policies.planner.search.curves import curve_of
+from policies.planner.search import solve_system, space_of
+from policies.planner.search.run import run_search
 from policies.planner.search.space import Space
+from policies.planner.search.state import Search
 from policies.planner.solution import Solution
-from policies.planner.solve import checked
+from policies.planner.solve import checked, solve_problem
 from policies.planner.waterfilling import selfish_schedule
 from simulator.arrays import frozen
 from simulator.errors import InfeasibleError, SolverError
@@ -56,7 +58,7 @@ def plan_separately(
     share = 1 / (len(problem.charge) * (1 + problem.half_duplex)) if problem.tdma else 1.0
     apart = problem.in_share(share) if problem.tdma else problem
     apart = apart._replace(max_power=problem.max_power / (1 + problem.half_duplex))
-    wishes = _own_schedules(checked(apart, labels), physics.binary, budget)
+    wishes = _own_schedules(checked(apart, labels), labels, physics.binary, budget)
     if problem.drops:
         solution = solve_system(physics, _at_most(apart, wishes), solver, labels, budget=budget)
         plan = solution.plan
@@ -74,48 +76,47 @@ def plan_separately(
         plan = replace(wishes, covariance=solution.plan.covariance)
     used = (plan.offload > 0) if plan.airtime is None else plan.airtime
     plan.airtime = share * used if problem.has_airtime else None
-    if (verdict := Space(problem, curve_of(physics), physics.binary).judge(plan)).breach:
+    if (verdict := space_of(physics, problem).judge(plan)).breach:
         raise SolverError(f"The plan of separate breaks a rule: {verdict.breach}.")
-    return replace(solution, plan=plan, energy=verdict.energy, cost=verdict.cost)
+    note = (
+        "" if solution.status == "bounded" else solution.note
+    )  # it would speak of a bound that is not shown
+    return replace(solution, note=note, plan=plan, energy=verdict.energy, cost=verdict.cost)
 
 
-def _own_schedules(problem: Problem, binary: bool, budget: int | None) -> Plan:
+def _own_schedules(problem: Problem, labels: Labels, binary: bool, budget: int | None) -> Plan:
     """The bits and airtime that the users and the server choose. No power is sent yet."""
     slots, _, antennas = problem.downlink.shape
     local, offload, server = selfish_schedule(problem)
+    senders = offload.any(axis=0)
+    if binary:  # a user who finds no schedule of its own takes the faster mode in each slot
+        sends = senders & (problem.max_offload > problem.max_local)
+        local, offload, server = selfish_schedule(_in_modes(problem, sends))
     airtime = 1.0 * (offload > 0)
     # Water-filling knows neither circuit power nor modes. With them, each user has a problem of its own.
-    for user in np.flatnonzero((problem.circuit_energy + binary) * offload.any(axis=0)).tolist():
-        try:
-            own = solve_space(
-                Space(_alone(problem, user), None, binary),
-                explain=False,
-                prove=False,
-                budget=budget or _OWN_BUDGET,
-            ).plan
+    for user in np.flatnonzero(senders & (binary | (problem.circuit_energy > 0))).tolist():
+        with suppress(InfeasibleError, SolverError):  # a user who must drop bits works as fast as it can
+            own = _best_alone(_alone(problem, user), binary, budget)
             local[:, [user]], offload[:, [user]] = own.local, own.offload
             airtime[:, [user]] = own.offload > 0 if own.airtime is None else own.airtime
-        except (InfeasibleError, SolverError) as error:  # a user who must drop bits works as fast as it can
-            if binary and problem.penalty[user] == math.inf:
-                raise type(error)("A user found no schedule of its own under binary_offloading.") from None
-            if binary:
-                sends = problem.max_offload[:, user] > problem.max_local[:, user]
-                masked = problem.changed(
-                    max_local=np.where(sends[:, None], 0, problem.max_local),
-                    max_offload=np.where(sends[:, None], problem.max_offload, 0),
-                )
-                local[:, user], offload[:, user] = (bits[:, user] for bits in selfish_schedule(masked)[:2])
-                airtime[:, user] = offload[:, user] > 0
-    if binary:  # repair must keep to the modes
-        problem = problem.changed(
-            max_local=np.where(offload > 0, 0, problem.max_local),
-            max_offload=np.where(offload > 0, problem.max_offload, 0),
-        )
     if binary or problem.circuit_energy.any():  # as if the users sent these bits the moment they arrived
         server = selfish_schedule(problem.changed(arrivals=offload, max_backlog=0, max_local=0))[2]
     plan = Plan(local, offload, server, np.zeros((slots, antennas, antennas)), airtime)
-    repair(problem, plan, beams=False)
+    repair(checked(_in_modes(problem, offload > 0), labels) if binary else problem, plan, beams=False)
     return plan
+
+
+def _in_modes(problem: Problem, sends: np.ndarray) -> Problem:
+    return problem.changed(
+        max_local=np.where(sends, 0, problem.max_local), max_offload=np.where(sends, problem.max_offload, 0)
+    )
+
+
+def _best_alone(alone: Problem, binary: bool, budget: int | None) -> Plan:
+    if not binary:
+        return solve_problem(alone, explain=False, prove=False).plan
+    search = Search(Space(alone, None, binary), prove=False, budget=budget or _OWN_BUDGET)
+    return run_search(search, explain=False).plan
 
 
 def _alone(problem: Problem, user: int) -> Problem:

@@ -5,28 +5,25 @@
     space, state      the convex problems that are solved, and what they have given so far
     faults            where a relaxed plan breaks the true rules
     improve, branch   the search for plans, and for the bound
-    run               the order of those steps
+    run, outcome      the order of those steps, and the result
 
 docs/non-convex.md describes the method. The problem must be a chain of slots.
 """
 
-from collections.abc import Callable, Iterable
 from numbers import Integral
 
 from policies.planner import SOLVERS
 from policies.planner.labels import Labels
 from policies.planner.problem import Problem
 from policies.planner.proof.bound import lower_bound
-from policies.planner.search import modes
 from policies.planner.search.curves import curve_of
-from policies.planner.search.run import QUICK_BUDGET, QUICK_GAP, default_budget, first_relaxation, run_search
+from policies.planner.search.run import Rivals, run_search
 from policies.planner.search.space import Space
 from policies.planner.search.state import Search
 from policies.planner.solution import REQUIRED_GAP, Prices, Solution
 from policies.planner.solve import solve_problem
 from simulator.errors import InputError
 from simulator.physics import Physics
-from simulator.plan import Plan
 
 _UNNAMED = Labels()
 
@@ -41,7 +38,7 @@ def solve_system(
     prove: bool = True,
     gap: float = 0.1 * REQUIRED_GAP,
     budget: int | None = None,
-    rivals: Callable[[float], Iterable[Plan]] | None = None,
+    rivals: Rivals | None = None,
 ) -> Solution:
     """`solve_problem` under the harvester and the binary rule of `physics`, with a search if need be.
 
@@ -51,29 +48,8 @@ def solve_system(
     """
     if is_convex(physics, problem):
         return solve_problem(problem, solver, labels, explain=explain, prove=prove, gap=gap)
-    space = Space(problem, curve_of(physics), physics.binary)
-    return solve_space(
-        space, solver, labels, explain=explain, prove=prove, gap=gap, budget=budget, rivals=rivals
-    )
-
-
-def solve_space(
-    space: Space,
-    solver: str = SOLVERS[0],
-    labels: Labels = _UNNAMED,
-    *,
-    explain: bool = True,
-    prove: bool = True,
-    gap: float = 0.1 * REQUIRED_GAP,
-    budget: int | None = None,
-    rivals: Callable[[float], Iterable[Plan]] | None = None,
-) -> Solution:
-    """`solve_system`, for a curve and a binary rule that are given apart."""
-    if space.curve is None and not space.binary:
-        return solve_problem(space.problem, solver, labels, explain=explain, prove=prove, gap=gap)
-    budget = budget or (default_budget(space) if prove else QUICK_BUDGET)
-    search = Search(space, solver, labels, gap if prove else max(gap, QUICK_GAP), budget)
-    return run_search(search, rivals, explain=explain, watched=prove)
+    search = Search(space_of(physics, problem), solver, labels, prove=prove, gap=gap, budget=budget)
+    return run_search(search, rivals, explain=explain)
 
 
 def is_convex(physics: Physics, problem: Problem) -> bool:
@@ -83,19 +59,14 @@ def is_convex(physics: Physics, problem: Problem) -> bool:
     return not (physics.binary and ((problem.max_local > 0) & (problem.max_offload > 0)).any())
 
 
-def relaxation(physics: Physics, problem: Problem) -> Problem:
-    """A convex problem that contains every plan of the system."""
-    return (
-        problem
-        if is_convex(physics, problem)
-        else first_relaxation(Space(problem, curve_of(physics), physics.binary))
-    )
+def space_of(physics: Physics, problem: Problem) -> Space:
+    return Space(problem, curve_of(physics), physics.binary)
 
 
 def proved_by(physics: Physics, problem: Problem, prices: Prices) -> float:
     """The bound that these prices prove alone, without branching. Nothing is solved or compiled."""
-    bound = lower_bound(relaxation(physics, problem), prices, compiled=False)
-    return bound + modes.earnings(problem, prices).correction if physics.binary else bound
+    space = space_of(physics, problem)
+    return lower_bound(space.relaxation(), prices, compiled=False) + space.correction(prices)
 
 
 def check_budget(budget: object) -> int | None:

@@ -44,18 +44,15 @@ def dive(search: Search, relaxed: Relaxed, stages: int) -> None:
     round_off(search, relaxed)
 
 
-def round_off(search: Search, relaxed: Relaxed) -> bool:
-    """Try the nearest choice; and without success, the one that gives every user the power it counts on."""
-    choice = relaxed.rounded()
-    if search.left and search.attempt(choice):
-        return True
-    if not search.left or relaxed.envelope is None or search.space.curve is None:
-        return False
-    counted_on = relaxed.envelope(relaxed.received)
-    counted_on *= counted_on > 1e-7 * counted_on.max(axis=0)
-    return search.attempt(
-        replace(choice, received=np.minimum(search.space.curve.inverse(counted_on), search.space.whole.high))
-    )
+def round_off(search: Search, relaxed: Relaxed) -> None:
+    """Try the nearest choice, and the one that gives every user the harvest that it counts on."""
+    choice, space = relaxed.rounded(), search.space
+    if search.left:
+        search.attempt(choice)
+    if search.left and space.curve and relaxed.envelope:
+        harvest = relaxed.envelope(relaxed.received)
+        needed = space.curve.inverse(harvest * (harvest > 1e-7 * harvest.max(axis=0)))
+        search.attempt(replace(choice, received=np.minimum(needed, space.whole.high)))
 
 
 def descend(search: Search, least_gain: float = _LEAST_GAIN) -> None:

@@ -12,9 +12,10 @@ import numpy as np
 
 from policies.planner.problem import Problem
 from policies.planner.proof.rules import Verdict, judge
-from policies.planner.search import concave
+from policies.planner.search import concave, modes
 from policies.planner.search.concave import Concave
 from policies.planner.search.curves import Curve
+from policies.planner.solution import Prices
 from simulator.arrays import Floats
 from simulator.physics import received_power
 from simulator.plan import Plan
@@ -56,6 +57,7 @@ class Space:
 
     def __init__(self, problem: Problem, curve: Curve | None, binary: bool) -> None:
         self.problem, self.curve = problem, curve
+        self.known = curve is None or curve.known
         self.gain = (np.abs(problem.downlink) ** 2).sum(axis=2)
         computes, sends = problem.max_local > 0, problem.max_offload > 0
         self.binary = binary and bool((computes & sends).any())
@@ -67,6 +69,16 @@ class Space:
             self._useful = _SPARE * _useful_joules(problem, binary) / problem.slot_duration
             high = np.minimum(self.reach, curve.past_jumps(curve.inverse(self._useful)))
         self.whole = Region(nothing, high, computes, sends)
+
+    def relaxation(self) -> Problem:
+        """A convex problem that is proved to contain every plan."""
+        if not self.known:  # the simulator allows no harvest above the power received
+            return self.problem.changed(efficiency=1)
+        return self.stated(self.envelope(self.whole), self.whole.computes, self.whole.sends)
+
+    def correction(self, prices: Prices) -> float:
+        """The joules that the binary rule adds to the bound of `relaxation` at these prices."""
+        return modes.earnings(self.problem, prices).correction if self.binary else 0.0
 
     def envelope(self, region: Region, focus: Floats | None = None) -> Concave | None:
         """The concave curve above the harvester within the region. It is closest near `focus`."""

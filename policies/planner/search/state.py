@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from policies.planner import SOLVERS
 from policies.planner.labels import Labels
 from policies.planner.problem import Problem
 from policies.planner.proof.bound import lower_bound
@@ -20,6 +21,8 @@ from simulator.arrays import Floats
 from simulator.errors import InfeasibleError, SolverError
 from simulator.plan import Plan
 
+_UNNAMED = Labels()
+_ROUGH_GAP = 1e-4
 _PATIENCE = 20  # without any plan, a search goes on to this multiple of its budget,
 _MOST_EXTRA = 500  # but for no more than so many further solves
 
@@ -57,8 +60,26 @@ class Found:
 
 
 class Search:
-    def __init__(self, space: Space, solver: str, labels: Labels, gap: float, budget: int) -> None:
-        self.space, self.solver, self.labels, self.gap, self.budget = space, solver, labels, gap, budget
+    """Without `prove`, the default budget is small and a rough gap will do."""
+
+    def __init__(
+        self,
+        space: Space,
+        solver: str = SOLVERS[0],
+        labels: Labels = _UNNAMED,
+        *,
+        prove: bool,
+        gap: float = 0.0,
+        budget: int | None = None,
+    ) -> None:
+        self.space, self.solver, self.labels, self.prove = space, solver, labels, prove
+        self.gap = gap if prove else max(gap, _ROUGH_GAP)
+        # A small search can be finished. A large one cannot, and its solves take longer.
+        size = space.gain.size
+        self.budget = budget or int(
+            np.clip(2e6 / size**2, 60, 5000) if prove else np.clip(360 / size, 12, 30)
+        )
+        self.failure: SolverError | None = None  # of the last relaxation that the solver could not solve
         self.best: Found | None = None
         self.bound = 0.0  # of the whole space
         self.solves = self.iterations = 0
@@ -82,9 +103,12 @@ class Search:
         extra = 0 if self.best else min(_PATIENCE * self.budget, _MOST_EXTRA)
         return max(self.budget + extra - self.solves, 0)
 
-    def solve(self, problem: Problem) -> Solution:
+    def _count(self) -> None:
         self.solves += 1
         self.on_solve()
+
+    def solve(self, problem: Problem) -> Solution:
+        self._count()
         solution = solve_problem(
             problem, self.solver, self.labels, explain=False, prove=False, gap=min(self.gap, 1e-5)
         )
@@ -104,7 +128,7 @@ class Search:
             return Relaxed(region, bound, plan, prices, envelope, received, earnings)
 
         if near and near.bound > 0 and space.binary and not problem.tdma and region.undecided.any():
-            self.solves += 1
+            self._count()
             with np.errstate(all="ignore"):
                 hull = modes.solve_hull(problem, near.prices)
                 found = outcome(hull.plan, hull.prices, lower_bound(problem, hull.prices))
@@ -113,7 +137,8 @@ class Search:
                 return found
         try:
             solution = self.solve(problem)
-        except SolverError:
+        except SolverError as error:
+            self.failure = error
             return None
         self.offer(solution.plan, solution.prices)
         return outcome(solution.plan, solution.prices, solution.lower_bound)
