@@ -130,7 +130,10 @@ def small_cases(count):
     )
     for name, keys in SMALL.items():
         scenarios = [sensors(keys, seed) for seed in range(count)]
-        found, truth = [wptmec.solve(each) for each in scenarios], np.array([*map(exhaustive, scenarios)])
+        found, truth = (
+            [timed(each)[0].solution for each in scenarios],
+            np.array([*map(exhaustive, scenarios)]),
+        )
         cost, bound = np.transpose([(each.cost, each.lower_bound) for each in found]) / truth - 1
         proved = sum(each.status == "optimal" for each in found)
         print(f"  {name:18} {proved:4} {np.abs(cost).max():9.1e} {bound.max():9.1e}", flush=True)

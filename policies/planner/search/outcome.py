@@ -27,7 +27,7 @@ def solution_of(search: Search, prices: Prices | None) -> Solution:
     if status == "bounded" and search.prove and not search.space.known:
         note = _OWN_FUNCTION
     elif status == "bounded" and search.prove and not search.left:
-        note = f"The search stopped at budget = {search.budget} convex solves. More may narrow the gap."
+        note = f"The search ended unfinished at budget = {search.budget} solves. More may narrow the gap."
     if prices is None:
         per_user, per_slot = np.zeros(search.space.gain.shape), np.zeros(len(search.space.gain))
         prices = Prices(per_user, per_user, per_slot, per_slot, per_user)
