@@ -5,6 +5,7 @@ slot, the value of a stored joule is what it saves there on average. It is sent 
 delivers that value for less transmit energy than the remaining slots are expected to.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -50,7 +51,7 @@ class LastSlot:
         """The joules that one more stored joule would save, for each user. `stored` is [...,K]."""
         costs = np.maximum(self._needs - stored[..., None], 0.0) * self._prices
         shares = costs / np.maximum(costs.max(axis=-2, keepdims=True), 1e-300)
-        slopes = np.maximum(shares, 1e-30) ** (self._norm - 1) * (shares > 0)
+        slopes = shares ** (self._norm - 1)
         total = np.maximum((slopes * shares).sum(axis=-2, keepdims=True), 1.0)
         return (slopes * self._prices * total ** (1 / self._norm - 1)).sum(axis=-1) / costs.shape[-1]
 
@@ -94,14 +95,15 @@ def _links(physics: Physics, samples: Trace) -> tuple[Complexes, Floats, float]:
     """Some of the channels and all the gains, with the efficiency in them, and the p of the cost's p-norm.
 
     One beam serves several users, so the cost lies between the largest of their own costs and the sum. It is
-    taken as the p-norm that is right when all ask for the same.
+    taken as the p-norm that is right when all ask for the same, rounded to a p whose powers are quick.
     """
     channels = samples.downlink[:_CHANNELS] * np.sqrt(physics.efficiency)[:, None]
     gains = power_gains(samples.downlink) * physics.efficiency
     # A blocked downlink counts as a deep fade, which is expensive but finite.
     gains = np.maximum(gains, np.maximum(1e-2 * gains.mean(axis=0), 1e-100))
     sharing = _top_eigenvalues(channels / np.sqrt(gains[:_CHANNELS, :, None])).mean()
-    return channels, gains, 1 / max(1 - np.log(max(sharing, 1)) / np.log(max(samples.users, 2)), 0.125)
+    norm = 1 / max(1 - np.log(max(sharing, 1)) / np.log(max(samples.users, 2)), 0.125)
+    return channels, gains, max(math.floor(norm), 1.5)
 
 
 def _top_eigenvalues(channels: Complexes) -> Floats:
