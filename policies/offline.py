@@ -119,8 +119,7 @@ class AsIfLinear(Offline):
     name = "as-if-linear"
 
     def _solve(self, system: System, trace: Trace, problem: Problem) -> Solution:
-        linear = replace(system, harvester=None)
-        solution = Optimal(self.solver, self.budget).solve(linear, trace)
+        solution = Optimal(self.solver, self.budget).solve(replace(system, harvester=None), trace)
         if system.harvester is None:
             return solution
         return replace(

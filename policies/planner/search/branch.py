@@ -73,6 +73,7 @@ class Tree:
         faults = find_faults(search.space, relaxed, region)
         index = int(faults.worth.argmax())
         narrowed = solved and (region.undecided != relaxed.region.undecided).any()
+        # If the prices have settled every fault, the smaller region is solved before it is divided.
         if narrowed and faults.worth.flat[index] <= search.gap * bound:
             self._add(bound, region, relaxed)
             return
@@ -87,11 +88,8 @@ class Tree:
     def _round(self, relaxed: Relaxed, bound: float) -> None:
         search = self._search
         worth = np.maximum(find_faults(search.space, relaxed, relaxed.region).worth, 0.0).sum()
-        if (
-            search.left
-            and worth <= _NEARLY_TRUE * min(search.cost - bound, bound)
-            and search.attempt(relaxed.rounded())
-        ):
+        nearly_true = worth <= _NEARLY_TRUE * min(search.cost - bound, bound)
+        if nearly_true and search.left and search.attempt(relaxed.rounded()):
             descend(search, search.gap)
 
     def _add(self, bound: float, region: Region, parent: Relaxed) -> None:

@@ -17,9 +17,7 @@ class Faults:
     """The first axis of the arrays [2,N,K] is MODE or POWER."""
 
     region: Region
-    worth: (
-        Floats  # the joules that the relaxation gains by the fault, roughly; −1 where nothing can be divided
-    )
+    worth: Floats  # roughly the joules that the relaxation gains by it; −1 where nothing can be divided
     lean: Floats  # from 0 to 1: towards sending, or towards the powers above the cut
     cut: Floats  # [N,K] watts
     at_kink: np.ndarray  # [N,K] whether the cut removes the fault, and does not only halve it
@@ -41,20 +39,19 @@ def find_faults(space: Space, relaxed: Relaxed, region: Region) -> Faults:
         lesser = np.maximum(np.minimum(plan.local, plan.offload), 0.0)
         worth[MODE], lean[MODE] = np.where(region.undecided, prices.task * lesser, -1.0), relaxed.sending
     if space.curve and (envelope := relaxed.envelope):
-        kinks = space.curve.kinks()[:, None]
+        curve = space.curve
+        kinks = curve.kinks()[:, None]
         # The nearest corners on either side of x at which the envelope touches the curve.
-        corners = np.clip(space.curve.corners[:, None], region.low, region.high)
+        corners = np.clip(curve.corners[:, None], region.low, region.high)
         touches = space.useful_harvest(corners) >= envelope(corners) * (1 - 1e-9)
         left = np.where(touches & (corners <= x), corners, region.low).max(axis=0)
         right = np.where(touches & (corners > x), corners, region.high).min(axis=0)
         distance = np.where((left < kinks) & (kinks < right), np.abs(kinks - x), math.inf)
-        nearest = space.curve.kinks()[distance.argmin(axis=0), np.arange(x.shape[1])]
+        nearest = kinks[distance.argmin(axis=0), 0, np.arange(x.shape[1])]
         at_kink, span = distance.min(axis=0) < math.inf, region.high - region.low
         cut = np.where(at_kink, nearest, np.clip(x, region.low + 0.2 * span, region.high - 0.2 * span))
         excess = np.maximum(envelope(x) - space.useful_harvest(x), 0.0)
-        divisible = (span > 1e-9 * space.whole.high) & (
-            at_kink | (not space.curve.straight) | space.curve.falls
-        )
+        divisible = (span > 1e-9 * space.whole.high) & (at_kink | (curve.falls or not curve.straight))
         worth[POWER] = np.where(divisible, space.problem.slot_duration * prices.energy * excess, -1.0)
         lean[POWER] = np.divide(x - left, right - left, out=np.ones(x.shape), where=right > left)
     return Faults(region, np.nan_to_num(worth), np.nan_to_num(lean), cut, at_kink)

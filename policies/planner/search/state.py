@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from simulator.plan import Plan
 
 _UNNAMED = Labels()
 _ROUGH_GAP = 1e-4
-_PATIENCE = 20  # without any plan, a search goes on to this multiple of its budget,
+_PATIENCE = 20  # without any plan, a search goes on for this multiple of its budget,
 _MOST_EXTRA = 500  # but for no more than so many further solves
 
 
@@ -76,9 +76,8 @@ class Search:
         self.gap = gap if prove else max(gap, _ROUGH_GAP)
         # A small search can be finished. A large one cannot, and its solves take longer.
         size = space.gain.size
-        self.budget = budget or int(
-            np.clip(2e6 / size**2, 60, 5000) if prove else np.clip(360 / size, 12, 30)
-        )
+        usual = np.clip(2e6 / size**2, 60, 5000) if prove else np.clip(360 / size, 12, 30)
+        self.budget = budget or int(usual)
         self.failure: SolverError | None = None  # of the last relaxation that the solver could not solve
         self.best: Found | None = None
         self.bound = 0.0  # of the whole space
@@ -179,8 +178,6 @@ class Search:
         """Keep the plan if it is the best so far. Returns whether it obeys the true rules."""
         verdict = self.space.judge(plan)
         if verdict.cost < self.cost:
-            choice = Choice(self.space.received(plan), plan.offload > 0)
-            self.best = Found(
-                plan, verdict, choice if sends is None else replace(choice, sends=sends), prices
-            )
+            choice = Choice(self.space.received(plan), plan.offload > 0 if sends is None else sends)
+            self.best = Found(plan, verdict, choice, prices)
         return not verdict.breach

@@ -107,7 +107,7 @@ def test_the_search_is_deterministic_and_a_larger_budget_narrows_the_gap():
 
 def test_the_prices_alone_prove_far_more_than_the_partial_optimum():
     scenario = sensors(MODELS["binary"], seed=0)
-    with pytest.warns(wptmec.WptmecWarning, match="budget = 20"):
+    with pytest.warns(UserWarning, match="budget = 20"):
         solution = wptmec.solve(scenario, budget=20)
     proved = bound_from_prices("optimal", scenario.system, scenario.trace, solution.prices)
     assert wptmec.solve(with_system(scenario, binary_offloading=False)).cost < 0.9 * solution.cost
