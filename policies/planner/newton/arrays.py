@@ -78,7 +78,7 @@ STATE = np.dtype(
         np.record,
         [(name, np.int64) for name in ("phase", "iteration", "improved", "limited", "interrupted")]
         + [(name, float) for name in ("objective", "slack", "unmet", "error", "least", "products")]
-        + [(name, float) for name in ("trace_cost", "trace_coefficient")],
+        + [(name, float) for name in ("trace_cost", "trace_coefficient", "rounding", "damping", "mispricing", "hold", "short", "linear")],
     )
 )
 

@@ -35,7 +35,7 @@ def factorise(
         curvature = slot(at.curvature, i)
         for s in range(len(stores)):
             H[s, s] = H[s, s] + curvature[stores[s, 0]] if curvature[stores[s, 0]] else 0.0
-        dense.invert(store_block, len(stores), group(factors.stores, i), scratch)
+        dense.invert(store_block, len(stores), group(factors.stores, i), scratch, state.rounding)
 
         dense.clear(row_block)
         entries = slot(at.entries, i)
@@ -57,7 +57,7 @@ def factorise(
             for k in range(users):
                 S[min(first + k, r), max(first + k, r)] -= state.trace_coefficient * beams[k, users]
             S[r, r] += state.trace_coefficient**2 * beams[users, users]
-        dense.invert(row_block, rows, group(factors.rows, i), scratch)
+        dense.invert(row_block, rows, group(factors.rows, i), scratch, state.rounding)
 
         if i:
             parent = tables.parent[i]

@@ -33,16 +33,17 @@ def _width(matrix: View) -> int:
 
 
 @kernel
-def invert(matrix: View, size: int, root: View, floors: View) -> None:
+def invert(matrix: View, size: int, root: View, floors: View, rounding: float) -> None:
     """Replaces the matrix by minus its inverse, and writes the lower triangular W with WᵀW = the inverse.
 
-    It is Cholesky's elimination, applied to the identity as well. A pivot that is zero, or that rounding has
-    swallowed, marks an unknown that the system does not determine. That unknown is held at zero.
+    It is Cholesky's elimination, applied to the identity as well. The diagonal is raised by the share
+    `rounding`, so that no pivot is lost in it. An unknown whose diagonal entry is zero is held at zero.
     """
     entries, roots, width = plain(matrix), plain(root), _width(matrix)
     clear(root)
     for r in range(size):
-        roots[r, r], floors[r] = 1.0, 1e-16 * entries[r, r]
+        roots[r, r], floors[r] = 1.0, rounding * entries[r, r]
+        entries[r, r] += floors[r]
     for top in range(0, size, LANES):
         diagonal, bottom = top // LANES, min(top + LANES, size)
         for c in range(diagonal & -2, width if top else 0, 2):
@@ -50,7 +51,7 @@ def invert(matrix: View, size: int, root: View, floors: View) -> None:
         for c in range(0, diagonal, 2):
             _subtract_tile(root, top, c, entries, root, c * LANES, top)
         for r in range(top, bottom):
-            scale = 1 / math.sqrt(entries[r, r]) if entries[r, r] > floors[r] else 0.0
+            scale = 1 / math.sqrt(max(entries[r, r], floors[r])) if floors[r] > 0 else 0.0
             for c in range(diagonal, width):
                 matrix[r, c] *= scale
             for c in range(diagonal + 1):

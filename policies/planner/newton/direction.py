@@ -35,11 +35,11 @@ def aim(
     """
     variables, size = len(pattern.weight), len(point.Q)
     for j in range(variables):
-        move.z[j] = (target * pattern.weight[j] - bend * move.x[j] * move.z[j]) * at.inverse_x[j]
+        move.z[j] = (target * pattern.weight[j] - bend * move.x[j] * move.z[j]) * at.inverse_x[j] + state.hold * point.z[j]
         at.pull[j] = move.z[j] - at.gradient[j]
     for n in range(len(limited)):
         j = variables + n
-        move.z[j] = (target - bend * move.x[j] * move.z[j]) * at.inverse_x[j]
+        move.z[j] = (target - bend * move.x[j] * move.z[j]) * at.inverse_x[j] + state.hold * point.z[j]
         at.pull[limited[n]] -= move.z[j]
     for r in range(len(at.unmet)):
         at.unmet[r] = at.residual[r]
@@ -55,7 +55,7 @@ def aim(
     for r in range(size):
         for s in range(size):
             predicted[r, s] = move.Q[r, s]
-            move.Q[r, s] = target * BEAM_WEIGHT * at.Zinv[r, s] - point.Q[r, s]
+            move.Q[r, s] = target * BEAM_WEIGHT * at.Zinv[r, s] - (1 - state.hold) * point.Q[r, s]
     if bend:
         hermitian.subtract_product(predicted, move.Z, at.Zinv, bend, move.Q, work[0])
     for k in range(len(model.channels)):

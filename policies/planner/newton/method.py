@@ -32,6 +32,11 @@ class Strategy(NamedTuple):
     free: bool = True  # see `dual_reach`; it takes fewer steps, but may leave idle variables mispriced
     stiffness: float = 1.5e-11  # see `linearise`
     growth: float = 2.0  # e-folds by which a radio's power may grow in one step
+    rounding: float = 1e-15
+    damping: float = 0.0
+    mispricing: float = 0.0
+    hold: float = 0.0
+    linear: float = 0.0
     patience: int = 120  # iterations
 
 
@@ -69,7 +74,7 @@ def iterate(
         start.scale(pattern, tables, answer.signs, model, answer.limited, state)
         mu = how.start * max(slots / 10, 1.0)  # stores grow with the horizon, and the start must hold them
         start.first_iterate(pattern, tables, model, answer.limited, state, mu, point, at.unmet)
-        state.least = np.inf
+        state.least, state.rounding, state.mispricing, state.linear = np.inf, how.rounding, how.mispricing, how.linear
     limited = answer.limited[: state.limited]
 
     while True:
@@ -81,7 +86,12 @@ def iterate(
         else:
             carry_stores(pattern, tables, model, point, at)
             stiffness = how.stiffness * min(state.objective / (slots * users), 1.0)
+            state.damping = how.damping * min(state.objective / (slots * users), 1.0)
             state.phase = PREDICTING if _go_on(pattern, limited, how, stiffness, space, state) else FINISHED
+        state.hold = 1.0 if state.slack < how.hold * how.tolerance * state.objective else 0.0
+        factorising = state.phase == PREDICTING
+        if state.hold and factorising:
+            state.phase = CORRECTING
         if state.phase == FINISHED:
             start.unscale(tables, answer.signs, space.best, answer.x, answer.y, answer.Q)
             return
@@ -91,7 +101,7 @@ def iterate(
             direction.aim(pattern, limited, state, target, bend, curve, *views, work)
         if not space.factors.rows.size:
             return
-        if state.phase == PREDICTING:
+        if factorising:
             by_slot.factorise(pattern, tables, state, model, point, at, space.factors)
         by_slot.solve(pattern, tables, at, space.factors, move)
 
