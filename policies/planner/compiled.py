@@ -26,20 +26,22 @@ def _jit(function: Function, **options: Any) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
-def entry(function: Function) -> Function:
-    """Compiled, callable from Python, and cached on disk. Other threads may run while it does."""
+def entry(function: Function, *, allocates: bool = False) -> Function:
+    """Compiled, callable from Python, and cached on disk. Other threads may run while it does.
+
+    The caller provides every array. Counting no references makes the code quicker to compile and to call.
+    """
     if config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # as silent about infinities as the machine code
-    return keep_on_disk(_jit(function, nogil=True, _nrt=True))
+    return keep_on_disk(_jit(function, nogil=True, _nrt=allocates))
 
 
-def part(function: Function) -> Function:
-    """Compiled for use by other compiled code. It may allocate."""
-    return _jit(function, no_cpython_wrapper=True, _nrt=True)
+def allocating_entry(function: Function) -> Function:
+    return entry(function, allocates=True)
 
 
 def kernel(function: Function) -> Function:
-    """As `part`, but it allocates nothing, so it counts no references."""
+    """Compiled for use by other compiled code. It allocates nothing."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False)
 
 

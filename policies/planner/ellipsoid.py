@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from policies.planner.compiled import entry, kernel
+from policies.planner.compiled import allocating_entry, kernel
 from policies.planner.guess import Guess
 from policies.planner.problem import Problem
 from policies.planner.proof.prices import admissible
@@ -119,7 +119,7 @@ def _plans(p: Problem, local: Floats, offload: Floats) -> Iterator[Plan]:
         yield Plan(local + plan.local, offload + plan.offload, server, plan.covariance)
 
 
-@entry
+@allocating_entry
 def _maximise(p: Problem, ceilings: Floats) -> tuple[Floats, Floats, Floats, int]:
     """The ellipsoid is {centre + shape·u : |u| ≤ 1}. Kept as this factor, it cannot lose definiteness."""
     slots, users, antennas = p.downlink.shape

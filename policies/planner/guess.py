@@ -8,7 +8,7 @@ import numpy as np
 from policies.planner.compiled import entry, keep_small
 from policies.planner.problem import Problem
 from policies.planner.waterfilling import selfish_schedule
-from simulator.arrays import Floats
+from simulator.arrays import Floats, frozen
 
 
 class Guess(NamedTuple):
@@ -32,7 +32,7 @@ def make_guess(problem: Problem) -> Guess:
     efficiency = problem.efficiency
     if problem.piece_slope.size:
         efficiency = problem.piece_slope.max(axis=(0, 2))
-        efficiency = np.where(efficiency > 0, efficiency, 1.0)
+        efficiency = frozen(np.where(efficiency > 0, efficiency, 1.0))
     alone = problem if airtime == 1 else problem.in_share(airtime)
     if problem.max_server < math.inf:  # each user is held near its share of what the server can take
         alone = alone.changed(max_offload=np.minimum(alone.max_offload, 2 * problem.max_server / users))
@@ -49,8 +49,9 @@ def make_guess(problem: Problem) -> Guess:
         deadlines = problem.max_backlog < math.inf
         dropped = deadlines * (undone / np.maximum(problem.probability @ deadlines, 1e-300))
         penalties = float(np.where(problem.penalty < math.inf, problem.penalty, 0.0) @ undone)
-    units = _units(alone, local, offload, server, efficiency + 0.0, penalties)
-    return Guess(local, offload, server, dropped, airtime, efficiency, *units)
+    energy, bits = np.zeros(users), np.zeros(users)
+    cost, beam, sent = _units(alone, local, offload, server, efficiency, penalties, energy, bits)
+    return Guess(local, offload, server, dropped, airtime, efficiency, cost, beam, energy, bits, sent)
 
 
 def _worth_doing(problem: Problem, efficiency: Floats) -> Problem:
@@ -76,15 +77,15 @@ def _worth_doing(problem: Problem, efficiency: Floats) -> Problem:
 
 @entry
 def _units(
-    p: Problem, local: Floats, offload: Floats, server: Floats, efficiency: Floats, penalties: float
-) -> tuple[float, float, Floats, Floats, float]:
+    p: Problem, local: Floats, offload: Floats, server: Floats, efficiency: Floats, penalties: float, gain: Floats, bits: Floats
+) -> tuple[float, float, float]:
+    """The units of the cost, the beams and the server. `gain` ends as those of the users' energy."""
     keep_small()
     slots, users, antennas = p.downlink.shape
-    gain, free, bits = np.zeros(users), np.zeros(users), np.zeros(users)
     horizon, transmitted, others, sent = 0.0, 0.0, penalties, p.server_backlog
     for i in range(slots):
         horizon += p.probability[i]
-        others += p.probability[i] * p.server_cost * server[i] ** 3
+        others += p.probability[i] * p.server_cost * server[i] * server[i] * server[i]
     for k in range(users):
         need, lit, busy = p.charge_target[k] * (p.charge_value[k] > 0), 0.0, 0.0
         for i in range(slots):
@@ -101,7 +102,6 @@ def _units(
                 )
             need += chance * joules
             others += chance * (p.sending_cost * offload[i, k] + p.backlog_cost[i, k] * p.arrivals[i, k])
-            free[k] += chance * p.ambient[i, k]
             bits[k] += chance * p.arrivals[i, k]
             busy += chance * (p.arrivals[i, k] > 0)
             sent += chance * offload[i, k]
@@ -113,5 +113,8 @@ def _units(
     cost = (transmitted + others) / (horizon * users) or 1.0
     beam = min(max(transmitted / (horizon * users), 1e-6 * cost), p.slot_duration * p.max_power)
     for k in range(users):
-        gain[k] = max(gain[k] * beam, (free[k] + p.charge[k]) / horizon) or 1.0
-    return cost, beam, gain, bits, sent / horizon or 1.0
+        free = p.charge[k]
+        for i in range(slots):
+            free += p.probability[i] * p.ambient[i, k]
+        gain[k] = max(gain[k] * beam, free / horizon) or 1.0
+    return cost, beam, sent / horizon or 1.0

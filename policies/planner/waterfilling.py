@@ -14,19 +14,23 @@ from policies.planner.proof.repair import server_limit
 from simulator.arrays import Floats
 
 
-@entry
 def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
     """Local, offloaded and server bits if each user minimises its own energy, and then the server its own.
 
     The slots are taken as a chain, and each sender has the whole slot and no circuit power. Bits that the
     limits cannot carry are left out.
     """
+    slots, users = p.arrivals.shape
+    bits = np.zeros((slots, users)), np.zeros((slots, users)), np.zeros(slots)
+    _schedule(p, *bits, np.zeros((8, slots)), np.zeros(slots + 1, np.int64))
+    return bits
+
+
+@entry
+def _schedule(p: Problem, local: Floats, offload: Floats, server: Floats, table: Floats, ends: np.ndarray) -> None:
     keep_small()
     slots, users = p.arrivals.shape
     # The server is one more queue, with a CPU and no radio. Its cost scales the price and not the schedule.
-    local, offload = np.zeros((slots, users)), np.zeros((slots, users))
-    server, ends = np.zeros(slots), np.zeros(slots + 1, np.int64)
-    table = np.zeros((8, slots))
     for k in range(users + 1):
         for i in range(slots):
             if k < users:
@@ -35,7 +39,8 @@ def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
                 table[_THRESHOLD, i] = math.log(p.noise_energy[i, k] * p.exponent[k])
             else:
                 table[_ARRIVALS, i] = server[i - 1] if i else p.server_backlog
-                table[_MAX_BACKLOG, i] = server_limit(p, table[_ARRIVALS], i)
+                limit = server_limit(p.server_deadline, p.server_due, p.parent, table[_ARRIVALS], i)
+                table[_MAX_BACKLOG, i] = 0.0 if p.last[i] else limit
                 table[_MAX_LOCAL, i], table[_MAX_OFFLOAD, i] = p.max_server, 0.0
         _fill(table, p.local_cost[k] if k < users else 1.0, p.exponent[k] if k < users else 1.0, ends)
         for i in range(slots):
@@ -44,7 +49,6 @@ def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
                 server[i] += offload[i, k]
             else:
                 server[i] = table[_LOCAL, i]
-    return local, offload, server
 
 
 _ARRIVALS, _MAX_BACKLOG, _MAX_LOCAL, _MAX_OFFLOAD, _THRESHOLD, _LOCAL, _OFFLOAD, _LEFT = range(8)

@@ -19,7 +19,7 @@ from policies.planner.size import BY_SLOT, elimination_orders
 from policies.planner.solution import Candidate
 
 _WARY = Strategy(
-    price_fraction=0.8, last_fraction=0.0, most_centring=1.0, split=math.inf, free=False, growth=1.0
+    price_fraction=0.8, last_fraction=0.0, most_centring=1.0, split=math.inf, free=math.inf, growth=1.0
 )
 STRATEGIES = [
     Strategy(),

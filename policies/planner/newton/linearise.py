@@ -60,9 +60,6 @@ def linearise(
         at.inverse_x[j] = model.live[j] / (x[j] + (1 - model.live[j]))
         slack += x[j] * z[j]
     for j in range(variables):
-        at.curvature[j] = z[j] * at.inverse_x[j] + (1 - model.live[j]) + state.damping
-    for s in range(len(pattern.slacks)):
-        j = pattern.slacks[s, 1]
         at.curvature[j] = z[j] * at.inverse_x[j] + (1 - model.live[j])
     for n in range(len(limited)):
         at.curvature[limited[n]] += z[variables + n] * at.inverse_x[variables + n]
@@ -98,7 +95,6 @@ def linearise(
     unmet, excess = 0.0, 0.0
     for j in range(variables):
         unmet += abs(at.pull[j]) * x[j]
-        excess += state.mispricing * model.live[j] * maximum(-at.pull[j] - z[j], 0.0)
     for r in range(cost):
         unmet += abs(y[r] * residual[r])
         excess += state.linear * (1 - pattern.energy_rows[r]) * abs(residual[r])

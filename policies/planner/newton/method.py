@@ -29,12 +29,10 @@ class Strategy(NamedTuple):
     most_centring: float = 0.12  # but is not raised above this share because a predictor was cut short
     bend: float = 1.0  # the weight of the predictor's second-order terms
     split: float = 3e-4  # above this gap, primal and dual steps may differ in length
-    free: bool = True  # see `dual_reach`; it takes fewer steps, but may leave idle variables mispriced
+    free: float = 0.0  # above this gap, a multiplier at its boundary does not shorten the step
     stiffness: float = 1.5e-11  # see `linearise`
     growth: float = 2.0  # e-folds by which a radio's power may grow in one step
     rounding: float = 1e-15
-    damping: float = 0.0
-    mispricing: float = 0.0
     hold: float = 0.0
     linear: float = 0.0
     patience: int = 120  # iterations
@@ -74,7 +72,7 @@ def iterate(
         start.scale(pattern, tables, answer.signs, model, answer.limited, state)
         mu = how.start * max(slots / 10, 1.0)  # stores grow with the horizon, and the start must hold them
         start.first_iterate(pattern, tables, model, answer.limited, state, mu, point, at.unmet)
-        state.least, state.rounding, state.mispricing, state.linear = np.inf, how.rounding, how.mispricing, how.linear
+        state.least, state.rounding, state.linear = np.inf, how.rounding, how.linear
     limited = answer.limited[: state.limited]
 
     while True:
@@ -86,7 +84,6 @@ def iterate(
         else:
             carry_stores(pattern, tables, model, point, at)
             stiffness = how.stiffness * min(state.objective / (slots * users), 1.0)
-            state.damping = how.damping * min(state.objective / (slots * users), 1.0)
             state.phase = PREDICTING if _go_on(pattern, limited, how, stiffness, space, state) else FINISHED
         state.hold = 1.0 if state.slack < how.hold * how.tolerance * state.objective else 0.0
         factorising = state.phase == PREDICTING
@@ -121,12 +118,14 @@ def _go_on(
         state.unmet += parts[2]
         excess += parts[3]
     state.error = (state.slack + state.unmet + excess) / abs(state.objective)
-    if not state.error < np.inf or (state.least < 1e-4 and state.iteration > state.improved + _STALL):
+    if not state.error < np.inf:
         return False
     if state.error < state.least or state.least > 1e-4:
         state.least, state.improved = state.error, state.iteration
         for g in range(len(space.point.x)):
             direction.keep(group(space.point, g), group(space.best, g))
+    if state.iteration > state.improved + _STALL:
+        return False
     return how.tolerance < state.error < _RUNAWAY and state.iteration < how.patience and not state.interrupted
 
 
@@ -158,7 +157,7 @@ def _follow(
             pattern, model, point, at, move, primal, state.slack / state.products, how.growth
         )
         dual = direction.dual_reach(
-            pattern, 0 if how.free else width, point, move, dual, _precision(price_fraction), work
+            pattern, 0 if state.error > how.free else width, point, move, dual, _precision(price_fraction), work
         )
     primal, dual = fraction * primal, price_fraction * dual
     if state.error < how.split:

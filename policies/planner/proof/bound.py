@@ -16,7 +16,7 @@ from policies.planner.problem import Problem
 from policies.planner.solution import Prices
 from simulator.arrays import Complexes, Floats
 
-_also_compiled: Any = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
+_also_compiled: Any = register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
 
 def lower_bound(problem: Problem, prices: Prices, *, compiled: bool = True) -> float:
@@ -30,7 +30,9 @@ def lagrangian(
 ) -> tuple[float, float]:
     """Its least value, with the objective multiplied by `weight`; and the sum of its positive terms."""
     received = prices.energy * problem.efficiency if prices.received is None else prices.received
-    arguments = problem, prices.energy, prices.task, prices.server, prices.power, received, weight
+    slots, users, antennas = problem.downlink.shape
+    scratch = np.zeros((slots, users)), np.zeros((slots, users)), np.zeros(slots), np.zeros((antennas,) * 2, complex)
+    arguments = problem, prices.energy, prices.task, prices.server, prices.power, received, weight, *scratch
     if prices.received is None and problem.piece_width.size:
         return -math.inf, 0.0
     if compiled:
@@ -41,17 +43,14 @@ def lagrangian(
 
 @entry
 def _least(
-    p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, weight: float
-) -> tuple[float, float]:
+    p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, weight: float, next_a: Floats, next_b: Floats, later_c: Floats, Z: Complexes) -> tuple[float, float]:
     slots, users, antennas = p.downlink.shape
-    next_a, next_b, later_c = np.zeros((slots, users)), np.zeros((slots, users)), np.zeros(slots)
     for i in range(slots - 1, 0, -1):
         chance = p.probability[i] / p.probability[p.parent[i]]
         for k in range(users):
             next_a[p.parent[i], k] += chance * a[i, k]
             next_b[p.parent[i], k] += chance * b[i, k]
     income, outgo = _server_prices(p, c, later_c), 0.0
-    Z = np.empty((antennas, antennas), np.complex128)
     for i in range(slots):
         gained, lost, radios = 0.0, _computing_profit(c[i], weight * p.server_cost, p.max_server), 0.0
         for k in range(users):

@@ -16,7 +16,7 @@ def tidy(problem: Problem, prices: Prices) -> Prices:
     """For prices whose Z is positive definite already. NaN stands for a row that the solver left out."""
     received = prices.energy if prices.received is None else prices.received
     a, b, c, theta, nu = map(_own, (prices.energy, prices.task, prices.server, prices.power, received))
-    _tidy(problem, a, b, c, theta, nu)
+    _tidy(problem, a, b, c, theta, nu, np.zeros(len(c)), np.zeros(len(c)))
     return Prices(a, b, c, theta, None if prices.received is None else nu)
 
 
@@ -73,10 +73,9 @@ def proves_infeasible(problem: Problem, prices: Prices) -> bool:
 
 
 @entry
-def _tidy(p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats) -> None:
+def _tidy(p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, mean: Floats, share: Floats) -> None:
     keep_small()
     slots, users = a.shape
-    mean, share = np.zeros(slots), np.zeros(slots)
     highest = 0.0
     for k in range(users):
         for i in range(slots):
@@ -84,17 +83,17 @@ def _tidy(p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats
             if math.isnan(b[i, k]):
                 b[i, k] = b[j, k] if i and p.max_backlog[j, k] > 0 else 0.0
             b[i, k], mean[i] = min(max(b[i, k], 0.0), p.penalty[k]), 0.0
-        top = 0.0
+        top, bits = 0.0, 1.0
         for i in range(slots - 1, -1, -1):  # a bit that may wait is worth no more than it will be
             if p.max_backlog[i, k] == np.inf:
                 b[i, k] = min(b[i, k], p.backlog_cost[i, k] + mean[i])
             if i:
                 mean[p.parent[i]] += p.probability[i] / p.probability[p.parent[i]] * b[i, k]
-            top = max(top, b[i, k])
+            top, bits = max(top, b[i, k]), max(bits, p.arrivals[i, k])
         highest = max(highest, top)
 
         # Where no energy is to be had, it is priced out of use.
-        prohibitive = top / (p.local_cost[k] * (1e-12 * max(p.arrivals[:, k].max(), 1.0)) ** 2)
+        prohibitive = top / (p.local_cost[k] * 1e-24 * bits * bits)
         for i in range(slots):
             # A hair inside, so that Z stays semidefinite through rounding.
             a[i, k], nu[i, k], mean[i] = (1 - 1e-13) * a[i, k], (1 - 1e-13) * nu[i, k], 0.0

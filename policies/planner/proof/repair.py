@@ -22,67 +22,52 @@ def repair(problem: Problem, plan: Plan, *, beams: bool = True) -> None:
 
     Without `beams`, only the bits and the airtime are mended.
     """
-    airtime = np.ones(plan.local.shape) if plan.airtime is None else plan.airtime
-    arrays = plan.local, plan.offload, airtime, plan.server, plan.covariance
-    _mend(problem, *arrays, True, False)
     # Where an energy price is zero the plan is not unique. Ascending order is as feasible and as cheap,
     # unless a deadline or a battery's losses tie work to its slot.
     if problem.is_chain and problem.server_deadline == math.inf:
         plan.server.sort()
     if problem.is_chain and _may_wait(problem):
         plan.local.sort(axis=0)
-    if beams:
-        _mend(problem, *arrays, False, True)
+    airtime = np.ones(plan.local.shape) if plan.airtime is None else plan.airtime
+    scratch = np.zeros((9, len(plan.server)))
+    _mend(problem, plan.local, plan.offload, airtime, plan.server, plan.covariance, beams, scratch)
 
 
-@entry
 def _may_wait(p: Problem) -> bool:
-    keep_small()
-    slots, users = p.arrivals.shape
-    free = True
-    for k in range(users):
-        free = free and p.capacity[k] == np.inf and p.retention[k] == 1
-        for i in range(slots - 1):
-            free = free and p.max_backlog[i, k] == np.inf and p.backlog_cost[i, k] == 0
-            free = free and p.max_local[i + 1, k] >= p.max_local[i, k]
-    return free
+    if min(p.capacity.tolist()) < math.inf or min(p.retention.tolist()) < 1:
+        return False
+    tied = (p.max_backlog[:-1] < math.inf) | (p.backlog_cost[:-1] > 0) | (p.max_local[1:] < p.max_local[:-1])
+    return not np.count_nonzero(tied)
 
 
 @entry
 def _mend(
-    p: Problem,
-    local: Floats,
-    offload: Floats,
-    airtime: Floats,
-    server: Floats,
-    Q: Complexes,
-    bits: bool,
-    beams: bool,
+    p: Problem, local: Floats, offload: Floats, airtime: Floats, server: Floats, Q: Complexes, beams: bool, table: Floats
 ) -> None:
     keep_small()
     slots, users = local.shape
-    table, spare = np.zeros((8, slots)), np.zeros(slots)
+    spare = table[8]
     for i in range(slots):
-        spare[i] = _share_slot(p, i, airtime[i], Q[i])
+        spare[i] = _share_slot(p.max_offload[i], p.max_power, p.tdma, p.half_duplex, airtime[i], Q[i])
     for k in range(users):
-        if bits:
-            for i in range(slots):
-                share = airtime[i, k]
-                table[_ARRIVALS, i], table[_MAX_BACKLOG, i] = p.arrivals[i, k], p.max_backlog[i, k]
-                table[_LOCAL, i], table[_MAX_LOCAL, i] = local[i, k], p.max_local[i, k]
-                # More bits in a very short airtime would cost without bound.
-                most = min(share * p.max_offload[i, k], max(offload[i, k], 0.0) + share / p.exponent[k])
-                table[_OFFLOAD, i], table[_MAX_OFFLOAD, i] = offload[i, k], most if share > 0 else 0.0
-            _mend_queue(table, p.parent, _NOISE if p.penalty[k] < np.inf else np.inf)
-            for i in range(slots):
-                local[i, k], offload[i, k] = table[_LOCAL, i], table[_OFFLOAD, i]
+        for i in range(slots):
+            share = airtime[i, k]
+            table[_ARRIVALS, i], table[_MAX_BACKLOG, i] = p.arrivals[i, k], p.max_backlog[i, k]
+            table[_LOCAL, i], table[_MAX_LOCAL, i] = local[i, k], p.max_local[i, k]
+            # More bits in a very short airtime would cost without bound.
+            most = min(share * p.max_offload[i, k], max(offload[i, k], 0.0) + share / p.exponent[k])
+            table[_OFFLOAD, i], table[_MAX_OFFLOAD, i] = offload[i, k], most if share > 0 else 0.0
+        _mend_queue(table, p.parent, _NOISE if p.penalty[k] < np.inf else np.inf)
+        for i in range(slots):
+            local[i, k], offload[i, k] = table[_LOCAL, i], table[_OFFLOAD, i]
         if beams:
             _mend_energy(p, k, local, offload, airtime, Q, spare, table)
     for i in range(slots):
         table[_ARRIVALS, i] = 0.0 if i else p.server_backlog
         for k in range(users if i else 0):
             table[_ARRIVALS, i] += offload[p.parent[i], k]
-        table[_MAX_BACKLOG, i] = server_limit(p, table[_ARRIVALS], i)
+        limit = server_limit(p.server_deadline, p.server_due, p.parent, table[_ARRIVALS], i)
+        table[_MAX_BACKLOG, i] = 0.0 if p.last[i] else limit
         table[_LOCAL, i], table[_MAX_LOCAL, i] = server[i], p.max_server
         table[_OFFLOAD, i] = table[_MAX_OFFLOAD, i] = 0.0
     _mend_queue(table, p.parent, np.inf)
@@ -91,39 +76,37 @@ def _mend(
 
 
 @kernel
-def _share_slot(p: Problem, i: int, airtime: Floats, covariance: Complexes) -> float:
+def _share_slot(max_offload: Floats, max_power: float, tdma: bool, half_duplex: bool, airtime: Floats, covariance: Complexes) -> float:
     """Holds the power and the airtime to their limits, and returns the watts that are left."""
     keep_small()
     power, uplink = 0.0, 0.0
     for m in range(len(covariance)):
         power += covariance[m, m].real
     for k in range(len(airtime)):
-        airtime[k] = min(airtime[k], 1.0) if airtime[k] > 0 and p.max_offload[i, k] > 0 else 0.0
-        uplink += airtime[k] * p.tdma
-    charging = power / p.max_power
-    if p.half_duplex:
+        airtime[k] = min(airtime[k], 1.0) if airtime[k] > 0 and max_offload[k] > 0 else 0.0
+        uplink += airtime[k] * tdma
+    charging = power / max_power
+    if half_duplex:
         charging = uplink = charging + uplink
     for k in range(len(airtime) if uplink > 1 else 0):
         airtime[k] /= uplink
     for r in range(len(covariance) if charging > 1 else 0):
         for s in range(len(covariance)):
             covariance[r, s] *= 1 / charging
-    return p.max_power * (1 - charging) if charging < 1 else 0.0
+    return max_power * (1 - charging) if charging < 1 else 0.0
 
 
 @kernel
-def server_limit(p: Problem, arrivals: Floats, i: int) -> float:
+def server_limit(deadline: float, due: Floats, parent: np.ndarray, arrivals: Floats, i: int) -> float:
     """The bits that may wait at the server after slot i, given what reaches its queue in each slot."""
     keep_small()
-    if p.last[i] or p.server_deadline == np.inf:
-        return 0.0 if p.last[i] else np.inf
+    if deadline == np.inf:
+        return np.inf
     limit = 0.0
-    for age in range(int(p.server_deadline) - 1):
+    for age in range(int(deadline) - 1):
         if i == 0:
-            return limit + (
-                max(p.server_backlog - p.server_due[age], 0.0) if age < len(p.server_due) else 0.0
-            )
-        limit, i = limit + arrivals[i], p.parent[i]
+            return limit + (max(arrivals[0] - due[age], 0.0) if age < len(due) else 0.0)
+        limit, i = limit + arrivals[i], parent[i]
     return limit
 
 
@@ -193,11 +176,14 @@ def _mend_energy(
             )
         stored = p.retention[k] * level[p.parent[i]] if i else p.charge[k]
         free = (stored if i else stored * (1 + _LAST_DIGITS)) + p.ambient[i, k]
-        battery = free + p.slot_duration * _harvest(p, i, k, received[i])[0] - p.demand[i, k] - work
+        above = received[i] - p.min_received[i, k]
+        harvest, _, _ = _harvest(p.efficiency[k], p.piece_width[i, k], p.piece_slope[i, k], above)
+        battery = free + p.slot_duration * harvest - p.demand[i, k] - work
         if battery < 0:
             best, least, j, short = -1, np.inf, i, -battery * (1 + 1e-12)
             for age in range(len(local)):
-                _, slope, width = _harvest(p, j, k, received[j])
+                above = received[j] - p.min_received[j, k]
+                _, slope, width = _harvest(p.efficiency[k], p.piece_width[j, k], p.piece_slope[j, k], above)
                 watts = short / (p.slot_duration * slope * gain[j])
                 if watts <= spare[j] and watts * gain[j] <= width and watts < least:
                     best, least = j, watts
@@ -221,13 +207,13 @@ def _mend_energy(
 
 
 @kernel
-def _harvest(p: Problem, i: int, k: int, received: float) -> tuple[float, float, float]:
+def _harvest(efficiency: float, widths: Floats, slopes: Floats, received: float) -> tuple[float, float, float]:
     """The watts harvested; the curve's slope there; and the further watts for which that slope holds."""
-    if p.piece_width.shape[2] == 0:
-        return p.efficiency[k] * received, p.efficiency[k], np.inf
-    watts, left = 0.0, max(received - p.min_received[i, k], 0.0)
-    for n in range(p.piece_width.shape[2]):
-        width, slope = p.piece_width[i, k, n], p.piece_slope[i, k, n]
+    watts, left = 0.0, max(received, 0.0)
+    if len(widths) == 0:
+        return efficiency * left, efficiency, np.inf
+    for n in range(len(widths)):
+        width, slope = widths[n], slopes[n]
         if left < width:
             return watts + slope * left, slope, width - left
         watts, left = watts + slope * width, left - width

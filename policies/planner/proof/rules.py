@@ -36,9 +36,10 @@ class Verdict(NamedTuple):
 
 def judge(problem: Problem, plan: Plan) -> Verdict:
     airtime = (plan.offload > 0) * 1.0 if plan.airtime is None else plan.airtime
-    rule, slot, energy, others = _judge(
-        problem, plan.local, plan.offload, airtime, plan.server, plan.covariance
-    )
+    slots, users, antennas = problem.downlink.shape
+    scratch = np.zeros((6, slots + 1, users)), np.zeros((3, slots + 1)), np.zeros((antennas, antennas), complex)
+    parts = plan.local, plan.offload, airtime, plan.server, plan.covariance
+    rule, slot, energy, others = _judge(problem, *parts, *scratch)
     if rule or not energy + others < math.inf:
         return Verdict(math.inf, math.inf, f"{_RULES[rule] or 'no finite cost'} in slot {slot}")
     return Verdict(energy, energy + others, "")
@@ -46,15 +47,15 @@ def judge(problem: Problem, plan: Plan) -> Verdict:
 
 @entry
 def _judge(
-    p: Problem, local: Floats, offload: Floats, airtime: Floats, server: Floats, Q: Complexes
+    p: Problem, local: Floats, offload: Floats, airtime: Floats, server: Floats, Q: Complexes, of_users: Floats, of_server: Floats, work: Complexes
 ) -> tuple[int, int, float, float]:
     """The first rule that is broken and its slot; the energy; and the rest of the cost."""
     keep_small()
     slots, users, antennas = p.downlink.shape
     # Each slot's row follows its parent's. The spare row at the end is the state before the first slot.
-    queue, arrived, bits_forgiven, battery, spent, joules_forgiven = np.zeros((6, slots + 1, users))
-    reached, served, sent = np.zeros((3, slots + 1))
-    work = np.empty((antennas, antennas), np.complex128)
+    queue, arrived, bits_forgiven = of_users[0], of_users[1], of_users[2]
+    battery, spent, joules_forgiven = of_users[3], of_users[4], of_users[5]
+    reached, served, sent = of_server[0], of_server[1], of_server[2]
     energy, others, top = 0.0, 0.0, 1 + _ROUNDING
     sent[slots] = p.server_backlog
     for i in range(slots):
@@ -112,21 +113,22 @@ def _judge(
         reached[i], served[i] = reached[j] + sent[j], served[j] + server[i]
         if not (0 <= server[i] <= p.max_server * top and served[i] <= reached[i] * top):
             return 8, i, 0.0, 0.0
-        if _due_at_server(p, i, reached, sent) > served[i] + _ROUNDING * reached[i]:
+        due = _due_at_server(p.server_deadline, p.server_due, p.parent, reached, i)
+        if (reached[i] + sent[i] if p.last[i] else due) > served[i] + _ROUNDING * reached[i]:
             return 9, i, 0.0, 0.0
         energy += chance * (p.slot_duration * power + p.server_cost * server[i] ** 3)
     return 0, 0, energy, others
 
 
 @kernel
-def _due_at_server(p: Problem, i: int, reached: Floats, sent: Floats) -> float:
+def _due_at_server(deadline: float, initial: Floats, parent: np.ndarray, reached: Floats, i: int) -> float:
     """All the bits that the server must have computed by the end of slot i."""
-    if p.last[i] or p.server_deadline == np.inf:
-        return reached[i] + sent[i] if p.last[i] else 0.0
-    for age in range(int(p.server_deadline) - 1):
+    if deadline == np.inf:
+        return 0.0
+    for age in range(int(deadline) - 1):
         if i == 0:
-            return p.server_due[age] if age < len(p.server_due) else p.server_backlog
-        i = p.parent[i]
+            return initial[age] if age < len(initial) else reached[0]
+        i = parent[i]
     return reached[i]
 
 

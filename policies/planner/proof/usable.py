@@ -10,8 +10,6 @@ from simulator.arrays import Floats
 def restricted(problem: Problem) -> tuple[Problem, np.ndarray]:
     """The problem with those masks; and each user's first slot with work that cannot be done, or −1."""
     max_local, max_offload, _, stuck = _masks(problem)
-    max_local.setflags(write=False)
-    max_offload.setflags(write=False)
     return problem._replace(max_local=max_local, max_offload=max_offload), stuck
 
 
@@ -20,21 +18,21 @@ def powered(problem: Problem) -> np.ndarray:
     return _masks(problem)[2] > 0
 
 
+def _masks(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
+    slots, users = problem.arrivals.shape
+    masks, stuck = np.zeros((3, slots, users)), np.zeros(users, np.int64)
+    _find_masks(problem, masks, stuck, np.zeros((3, slots)))
+    masks.setflags(write=False)
+    return masks[0], masks[1], masks[2], stuck
+
+
 @entry
-def _masks(p: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
+def _find_masks(p: Problem, masks: Floats, stuck: np.ndarray, scratch: Floats) -> None:
     keep_small()
     slots, users, antennas = p.downlink.shape
-    max_local, max_offload, energy = (
-        np.zeros((slots, users)),
-        np.zeros((slots, users)),
-        np.zeros((slots, users)),
-    )
-    stuck = np.zeros(users, np.int64)
-    backlog, idle = (
-        np.zeros(slots),
-        np.zeros(slots),
-    )  # the most that can wait; and what must, for want of means
-    since = np.zeros(slots, np.int64)
+    max_local, max_offload, energy = masks[0], masks[1], masks[2]
+    # The most that can wait; what must wait, for want of means; and since when.
+    backlog, idle, since = scratch[0], scratch[1], scratch[2]
     for k in range(users):
         stuck[k] = -1
         for i in range(slots):
@@ -51,7 +49,7 @@ def _masks(p: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
             if energy[i, k] and work > 0:
                 max_local[i, k] = p.max_local[i, k]
                 max_offload[i, k] = p.max_offload[i, k] if p.max_server > 0 else 0.0
-            idle[i], since[i] = (idle[j], since[j]) if i and idle[j] > 0 else (0.0, i)
+            idle[i], since[i] = (idle[j], since[j]) if i and idle[j] > 0 else (0.0, float(i))
             idle[i] = 0.0 if max_local[i, k] > 0 or max_offload[i, k] > 0 else idle[i] + p.arrivals[i, k]
             if stuck[k] < 0 and (
                 (p.demand[i, k] > 0 and not energy[i, k]) or (p.min_received[i, k] > 0 and not lit)
@@ -59,4 +57,3 @@ def _masks(p: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
                 stuck[k] = i
             if stuck[k] < 0 and idle[i] > p.max_backlog[i, k] + 1e-11 * idle[i] and p.penalty[k] == np.inf:
                 stuck[k] = since[i]
-    return max_local, max_offload, energy, stuck
