@@ -10,13 +10,37 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba import types
-from numba.core import config, event
-from numba.extending import intrinsic
+from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
 
 from policies.planner.code_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+PLAIN_PYTHON: bool = cast(Any, numba.config).DISABLE_JIT
+
+
+class _SmallFunction(lowering.Lower):
+    def setup_function(self, description: Any) -> None:
+        super().setup_function(description)
+        self.function.attributes.add("optsize")
+        self.function.attributes.add("noinline")
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _SmallLowering(typed_passes.NativeLowering):
+    _name = "wptmec_small_lowering"
+    lowering_class = _SmallFunction
+
+
+class _SmallCode(compiler.CompilerBase):
+    """Our loops are short. Unrolling them and inlining kernels would slow both the code and its compilation."""
+
+    def define_pipelines(self) -> list[Any]:
+        steps = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        steps.passes = [
+            (_SmallLowering if step is typed_passes.NativeLowering else step, name) for step, name in steps.passes
+        ]
+        steps.finalize()
+        return [steps]
 
 
 def _jit(function: Function, **options: Any) -> Function:
@@ -26,46 +50,33 @@ def _jit(function: Function, **options: Any) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
-def entry(function: Function, *, allocates: bool = False) -> Function:
+def entry(function: Function) -> Function:
     """Compiled, callable from Python, and cached on disk. Other threads may run while it does.
 
     The caller provides every array. Counting no references makes the code quicker to compile and to call.
     """
-    if config.DISABLE_JIT:
-        return np.errstate(all="ignore")(function)  # as silent about infinities as the machine code
-    return keep_on_disk(_jit(function, nogil=True, _nrt=allocates))
+    return _cached(function, _nrt=False, pipeline_class=_SmallCode)
 
 
 def allocating_entry(function: Function) -> Function:
-    return entry(function, allocates=True)
+    """As `entry`, but it may make arrays of its own."""
+    return _cached(function, _nrt=True)
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    if PLAIN_PYTHON:
+        return np.errstate(all="ignore")(function)  # as silent about infinities as the machine code
+    return keep_on_disk(_jit(function, nogil=True, **options))
 
 
 def kernel(function: Function) -> Function:
     """Compiled for use by other compiled code. It allocates nothing."""
-    return _jit(function, no_cpython_wrapper=True, _nrt=False)
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, pipeline_class=_SmallCode)
 
 
 def inlined(function: Function) -> Function:
     """A kernel so short that calling it would cost more than its work."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
-
-
-def instruction(function: Callable[..., Any]) -> Any:
-    """Written in LLVM's own terms. Callers leave out the first parameter."""
-    return intrinsic(function)
-
-
-def _keep_small(typing: Any) -> Any:
-    """Marks a function that takes little of a solve, so that no time goes on unrolling and inlining it."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.function.attributes.add("optsize")
-        builder.function.attributes.add("noinline")
-
-    return types.void(), emit
-
-
-keep_small: Any = (lambda: None) if config.DISABLE_JIT else instruction(_keep_small)
 
 
 class _Compiling(event.Listener):

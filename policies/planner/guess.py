@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import entry, keep_small
+from policies.planner.compiled import entry
 from policies.planner.problem import Problem
 from policies.planner.waterfilling import selfish_schedule
 from simulator.arrays import Floats, frozen
@@ -80,7 +80,6 @@ def _units(
     p: Problem, local: Floats, offload: Floats, server: Floats, efficiency: Floats, penalties: float, gain: Floats, bits: Floats
 ) -> tuple[float, float, float]:
     """The units of the cost, the beams and the server. `gain` ends as those of the users' energy."""
-    keep_small()
     slots, users, antennas = p.downlink.shape
     horizon, transmitted, others, sent = 0.0, 0.0, penalties, p.server_backlog
     for i in range(slots):

@@ -52,7 +52,7 @@ def solve_problem(
     check_solver(solver)
     usable = checked(problem, labels, explain=explain)
     guess = make_guess(usable)
-    usual_cost = guess.cost_unit * len(problem.charge) * float(problem.probability.sum())
+    usual_cost = guess.cost_unit * len(problem.charge) * sum(problem.probability.tolist())
     enough = 0.0 if prove else gap * gap * usual_cost
     try:
         solution = _best(problem, usable, guess, solver, labels, gap, enough)
@@ -95,6 +95,7 @@ def _best(
     """The cheapest plan that obeys the rules and the highest bound, over as many attempts as it takes."""
     best, plan, iterations, remark = Verdict(math.inf, math.inf, ""), None, 0, ""
     proofs: list[tuple[float, Prices | None]] = [(0.0, None)]
+    counted = False  # whether the proofs that need no prices were tried
     for candidate in _candidates(usable, guess, solver, gap):
         iterations, remark = iterations + candidate.iterations, candidate.remark
         repair(usable, candidate.plan)
@@ -106,16 +107,19 @@ def _best(
         bound, prices = max(proofs, key=lambda proof: proof[0])
         if plan is not None and best.cost - bound <= max(gap * best.cost, enough):
             break
-        if plan is None and candidate.iterations:
+        if plan is None and not counted:
+            counted = True
             feasibility.check_float_range(usable, labels)
-            if proves_infeasible(problem, candidate.prices) or feasibility.someone_starves(usable):
+            if feasibility.someone_starves(usable):
                 raise _ProvedInfeasibleError(_NO_PLAN)
+        if plan is None and candidate.iterations and proves_infeasible(problem, candidate.prices):
+            raise _ProvedInfeasibleError(_NO_PLAN)
     if plan is None and feasibility.overload_reason(usable, labels):
         raise _ProvedInfeasibleError(_NO_PLAN)
     if plan is None:
         raise SolverError(f"The {solver} solver found no feasible plan. {remark or diagnosis.SOLVER_REMEDY}")
 
-    bound = min(bound, best.cost)
+    bound = float(min(bound, best.cost))
     gap = (best.cost - bound) / best.cost if best.cost else 0.0
     status = "optimal" if gap <= REQUIRED_GAP else "inaccurate"
     prices = prices or _zero_prices(problem)
@@ -123,19 +127,21 @@ def _best(
 
 
 def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iterator[Candidate]:
-    """The solver's answers. With free energy, each is also tried without beams, and then without the server.
+    """The solver's answers, each followed by variants that repair cannot find.
 
-    An optimum of zero has no relative gap, so it must be met exactly.
+    With free energy, an answer is tried without beams, and then without offloading too: an optimum of zero has
+    no relative gap, so it must be met exactly. A full server may need a little less to be offloaded.
     """
     slots, users, antennas = problem.downlink.shape
-    has_free_energy = problem.charge.any() or problem.ambient.any()
-    if problem.is_chain and (has_free_energy or not problem.arrivals.any()):
+    has_free_energy = bool(np.count_nonzero(problem.charge) or np.count_nonzero(problem.ambient))
+    if problem.is_chain and (has_free_energy or not np.count_nonzero(problem.arrivals)):
         bits = selfish_schedule(problem.changed(max_offload=0))
         idle = Plan(
             *bits, np.zeros((slots, antennas, antennas), complex), bits[1] if problem.has_airtime else None
         )
         if judge(problem, idle).cost == 0:
             yield Candidate(idle, _zero_prices(problem), 0)
+    variants = [(0.0, 1.0), (0.0, 0.0)] * has_free_energy + [(1.0, 1 - 1e-8)] * (problem.max_server < math.inf)
     basis = None
     if antennas > users:  # power sent outside the span of the users' channels reaches nobody
         basis, coordinates = np.linalg.qr(problem.downlink.transpose(0, 2, 1))
@@ -147,10 +153,10 @@ def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iter
                     basis @ candidate.plan.covariance @ basis.conj().transpose(0, 2, 1)
                 )
         yield candidate
-        for silenced in (("covariance",), ("covariance", "offload")) if has_free_energy else ():
+        for beams, offloading in variants:
             plan = candidate.plan.copy()
-            for name in silenced:
-                getattr(plan, name)[:] = 0
+            plan.covariance *= beams
+            plan.offload *= offloading
             yield Candidate(plan, candidate.prices, 0, candidate.remark)
 
 

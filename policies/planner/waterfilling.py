@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from policies.planner.compiled import entry, keep_small, kernel
+from policies.planner.compiled import entry, kernel
 from policies.planner.problem import Problem
 from policies.planner.proof.repair import server_limit
 from simulator.arrays import Floats
@@ -28,7 +28,6 @@ def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
 
 @entry
 def _schedule(p: Problem, local: Floats, offload: Floats, server: Floats, table: Floats, ends: np.ndarray) -> None:
-    keep_small()
     slots, users = p.arrivals.shape
     # The server is one more queue, with a CPU and no radio. Its cost scales the price and not the schedule.
     for k in range(users + 1):
@@ -87,7 +86,6 @@ def _fill(table: Floats, cost: float, exponent: float, ends: np.ndarray) -> None
 @kernel
 def _level(table: Floats, start: int, stop: int, total: float, cost: float, exponent: float) -> None:
     """Find the logarithm of the price at which these slots process `total` bits, by guarded Newton steps."""
-    keep_small()
     if total <= 0:
         for i in range(start, stop):
             table[_LOCAL, i] = table[_OFFLOAD, i] = 0.0

@@ -14,12 +14,11 @@ from policies.planner.problem import Problem
 
 
 def add(program: Program, problem: Problem, guess: Guess) -> None:
-    last = problem.last[:, None]
     owed = problem.demand - problem.ambient
     owed[0] -= problem.charge
     capacity = problem.capacity[None].repeat(len(owed), axis=0)
     capacity[problem.last] = 0
-    target = last * problem.charge_target if problem.charge_value.any() else None
+    target = problem.last[:, None] * problem.charge_target if any(problem.charge_value.tolist()) else None
     program.row("energy", guess.energy_unit, owed if target is None else owed + target, kind="energy")
     program.variable("battery", guess.energy_unit, upper=capacity)
     program.store("battery", "energy", "energy", kept=problem.retention)

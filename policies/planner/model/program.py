@@ -97,7 +97,7 @@ class Program:
     def finish(self) -> tuple[Layout, Tables]:
         problem = self._problem
         slots, users = problem.arrivals.shape
-        layout = _layout(users, tuple(self._statements))
+        layout, places = _layout(users, tuple(self._statements))
         pattern = layout.pattern
         variables, rows = len(pattern.weight), len(pattern.energy_rows) + 1
         tables = Tables(
@@ -115,9 +115,12 @@ class Program:
             downlink=problem.downlink,
         )
         tables.variable_unit[0], tables.row_unit[-1] = 1.0, self._units[0]
-        for (table, place), value in zip(layout.places, self._values, strict=True):
-            getattr(tables, table)[place] = value
+        for (table, place), value in zip(places, self._values, strict=True):
+            tables[table][place] = value
         return layout, tables
 
 
-_layout = lru_cache(maxsize=256)(lay_out)
+@lru_cache(maxsize=256)
+def _layout(users: int, statements: tuple[Statement, ...]) -> tuple[Layout, list[tuple[int, Any]]]:
+    layout = lay_out(users, statements)
+    return layout, [(Tables._fields.index(table), place) for table, place in layout.places]

@@ -1,7 +1,9 @@
 """Where the method keeps its numbers. Shapes are given for one slot; the arrays are [groups, ..., 4]."""
 
 import math
+import threading
 from functools import lru_cache
+from itertools import accumulate, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from policies.planner.newton.dense import padded_shape
 from policies.planner.newton.lanes import LANES
 from simulator.arrays import Complexes, Floats
 
+SMALL = 2e4  # slots × rows²
 BEAM_WEIGHT = 35.0  # in the barrier; see the weights of the variables in `model.pattern`
 
 
@@ -18,6 +21,7 @@ class Model(NamedTuple):
     """The program in its units. After the variables come the distances of some from their upper limits."""
 
     probability: Floats  # [1]; 0 in the lanes past the last slot
+    children: Floats  # [1] their number
     live: Floats  # [2·variables] 1 or 0; a variable that is not live stays at 0, and so does its multiplier
     constant: Floats  # [rows + 1]
     coefficient: Floats  # [terms]
@@ -42,6 +46,7 @@ class Linearised(NamedTuple):
     inverse_x: Floats  # [2·variables]
     curvature: Floats  # [variables] of the Lagrangian and the barrier, without the radios
     give: Floats  # [variables + radios] the inverse curvature: how far a variable moves for a change of price
+    store_give: Floats  # [stores] the same for the stores, whose `give` is 0; but 0 where the slot branches
     slope: Floats  # [terms]
     entries: Floats  # [entries] of the Newton matrix
     Zinv: Complexes  # [M,M]
@@ -55,7 +60,7 @@ class Factors(NamedTuple):
     """For the elimination slot by slot. These are not grouped: their lanes run along a matrix's rows."""
 
     rows: Floats  # [N, rows, rows] W, where WᵀW is the inverse of a slot's block
-    stores: Floats  # [N, stores, stores] the same for its stores
+    stores: Floats  # [N, stores, stores] on a tree, the same for its stores
     row_block: Floats  # [1, rows, rows] scratch
     store_block: Floats  # [1, stores, stores] scratch
     vectors: Floats  # [2, rows] scratch
@@ -78,35 +83,67 @@ STATE = np.dtype(
         np.record,
         [(name, np.int64) for name in ("phase", "iteration", "improved", "limited", "interrupted")]
         + [(name, float) for name in ("objective", "slack", "unmet", "error", "least", "products")]
-        + [(name, float) for name in ("trace_cost", "trace_coefficient", "rounding", "damping", "mispricing", "hold", "short", "linear")],
+        + [(name, float) for name in ("trace_cost", "trace_coefficient", "rounding", "hold", "linear",)],
     )
 )
 
 
-def new_workspace(pattern: Pattern, slots: int, users: int, antennas: int, by_slot: bool) -> Workspace:
-    sizes = len(pattern.weight), len(pattern.energy_rows), len(pattern.terms), len(pattern.entries)
-    length, parts = _parts(*sizes, len(pattern.stores), pattern.radios, slots, users, antennas, by_slot)
-    memory = np.zeros(length + 64, np.uint8)
+class Size(NamedTuple):
+    slots: int
+    users: int
+    antennas: int
+    variables: int
+    rows: int
+    terms: int
+    entries: int
+    stores: int
+    radios: int
+    by_slot: bool  # whether there is room for its factors
+    branches: bool
+
+
+def empty_workspace(pattern: Pattern, shape: tuple[int, ...], by_slot: bool, branches: bool) -> Workspace:
+    """A small one is used again by the same thread, as making it would take a good part of a solve."""
+    counts = map(len, (pattern.weight, pattern.energy_rows, pattern.terms, pattern.entries, pattern.stores))
+    size = Size(*shape, *counts, pattern.radios, by_slot, branches)  # type: ignore[call-arg, arg-type]
+    if size.slots * size.rows**2 > SMALL:
+        return _new_workspace(size)[1]
+    memory, space = _kept_workspace(size, threading.get_ident())
+    memory.fill(0)
+    return space
+
+
+@lru_cache(maxsize=64)
+def _kept_workspace(size: Size, _thread: int) -> tuple[np.ndarray, Workspace]:
+    return _new_workspace(size)
+
+
+def _new_workspace(size: Size) -> tuple[np.ndarray, Workspace]:
+    """One block of zeros, and the arrays in it."""
+    shapes = _shapes(*size)
+    ends = list(accumulate(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in shapes))
+    memory = np.zeros(ends[-1] + 64, np.uint8)
     first = -memory.ctypes.data % 64  # no four lanes may straddle two cache lines
-    arrays = iter([np.ndarray(shape, kind, memory, first + offset) for shape, kind, offset in parts])
-    kinds = Model, Point, Point, Point, Linearised, Factors
-    return Workspace(*(kind(*[next(arrays) for _ in kind._fields]) for kind in kinds), next(arrays))  # type: ignore[call-arg]
+    arrays = (np.ndarray(*part, memory, first + start) for part, start in zip(shapes, [0, *ends], strict=False))
+    kinds: tuple[Any, ...] = Model, Point, Point, Point, Linearised, Factors
+    parts = [kind(*islice(arrays, len(kind._fields))) for kind in kinds]
+    return memory, Workspace._make([*parts, next(arrays)])
 
 
-@lru_cache(maxsize=256)
-def _parts(
+def _shapes(
+    slots: int,
+    users: int,
+    antennas: int,
     variables: int,
     rows: int,
     terms: int,
     entries: int,
     stores: int,
     radios: int,
-    slots: int,
-    users: int,
-    antennas: int,
     by_slot: bool,
-) -> tuple[int, list[tuple[Any, ...]]]:
-    """The bytes of a workspace, and the shape, type and offset of each of its arrays."""
+    branches: bool,
+) -> list[tuple[tuple[int, ...], type]]:
+    """The shape and type of each array of a workspace, in the order of the fields."""
     groups = -(-slots // LANES)
 
     def reals(*lengths: int) -> list[Any]:
@@ -117,23 +154,18 @@ def _parts(
 
     point = reals(2 * variables, 2 * variables, rows + 1) + complexes(antennas, antennas)
     blocks = [padded_shape(size if by_slot else 0) for size in (rows, stores)]
-    factors = [(count, *block) for count in (slots, 1) for block in blocks]
+    factors = [(slots, *blocks[0]), (slots * branches, *blocks[1]), (1, *blocks[0]), (1, *blocks[1])]
     factors += [(2, *blocks[0][1:]), (1, users + 1 if by_slot else 0, users + 1, LANES)]
-    shapes = [
-        *reals(1, 2 * variables, rows + 1, terms),
+    return [
+        *reals(1, 1, 2 * variables, rows + 1, terms),
         *complexes(users),
         *point,
         *point,
         *reals(variables, 0, rows + 1),
         *complexes(antennas, 0),
-        *reals(rows + 1, variables, 2 * variables, variables, variables + radios, terms, entries),
+        *reals(rows + 1, variables, 2 * variables, variables, variables + radios, stores, terms, entries),
         *complexes(antennas, users, users),
         *reals(variables, rows + 1),
         *((shape, float) for shape in factors),
         ((2, antennas, antennas, LANES), complex),
     ]
-    parts, offset = [], 0
-    for shape, kind in shapes:
-        parts.append((shape, np.dtype(kind), offset))
-        offset += math.prod(shape) * np.dtype(kind).itemsize
-    return offset, parts

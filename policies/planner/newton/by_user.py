@@ -40,8 +40,7 @@ class ByUser:
         self.place[self.shared] = self.rank + np.arange(len(self.shared))
 
     def factorise(self) -> None:
-        curvature = slots_of(self.space.at.curvature, self.slots)[:, self.pattern.stores[:, 0]]
-        self.give = np.divide(1, curvature, out=np.zeros(curvature.shape), where=curvature > 0)
+        self.give = slots_of(self.space.at.store_give, self.slots)
         blocks = self._assemble()
         self.roots, self.onward = np.empty_like(blocks), np.zeros_like(blocks)
         for i in range(self.slots):

@@ -5,7 +5,7 @@ A matrix has a multiple of 4 rows and of 8 columns, as it is worked on in tiles 
 
 import math
 
-from policies.planner.compiled import kernel
+from policies.planner.compiled import inlined, kernel
 from policies.planner.newton.lanes import LANES, View, plain, total
 
 
@@ -27,7 +27,7 @@ def copy(matrix: View, out: View) -> None:
             out[r, c] = matrix[r, c]
 
 
-@kernel
+@inlined
 def _width(matrix: View) -> int:
     return (len(matrix) + 2 * LANES - 1) // (2 * LANES) * 2
 

@@ -11,7 +11,7 @@ from policies.planner import model
 from policies.planner.guess import Guess
 from policies.planner.model.pattern import Layout
 from policies.planner.model.program import Tables
-from policies.planner.newton.arrays import STATE, new_workspace
+from policies.planner.newton.arrays import STATE, empty_workspace
 from policies.planner.newton.method import FINISHED, PREDICTING, Answer, Strategy, iterate
 from policies.planner.problem import Problem
 from policies.planner.proof.prices import tidy
@@ -47,8 +47,8 @@ def candidates(
 
 
 def _run(layout: Layout, tables: Tables, how: Strategy, by_slot: bool) -> tuple[Answer, int]:
-    slots, users, antennas = tables.downlink.shape
-    space = new_workspace(layout.pattern, slots, users, antennas, by_slot)
+    slots, _, antennas = tables.downlink.shape
+    space = empty_workspace(layout.pattern, tables.downlink.shape, by_slot, tables.probability[-1] < 1)
     state = np.zeros(1, STATE)[0]
     answer = Answer(
         np.zeros(tables.upper.shape),

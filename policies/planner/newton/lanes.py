@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
+from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import (
     lower_builtin,
@@ -25,7 +25,7 @@ from numba.extending import (
     type_callable,
 )
 
-from policies.planner.compiled import inlined
+from policies.planner.compiled import PLAIN_PYTHON, inlined
 
 LANES = 4
 View = Any  # what `group`, `slot` and `plain` return: one or two axes
@@ -67,7 +67,7 @@ def plain(view: View) -> View:
 
 def slots_of(array: np.ndarray, slots: int) -> np.ndarray:
     """A copy with one row for each slot, for use outside compiled code."""
-    if array.dtype == complex and not config.DISABLE_JIT:
+    if array.dtype == complex and not PLAIN_PYTHON:
         parts = array.view(float)
         array = parts[..., :LANES] + 1j * parts[..., LANES:]
     return np.moveaxis(array, -1, 1).copy().reshape(-1, *array.shape[1:-1])[:slots]

@@ -79,8 +79,10 @@ def linearise(
     for j in range(variables):
         at.give[j] = model.live[j] / at.curvature[j]
     _add_radios(pattern, model, point, at)
+    unbranched = maximum(2 - maximum(model.children[0], 1.0), 0.0)
     for s in range(len(pattern.stores)):  # the Newton system keeps these as unknowns
         j = pattern.stores[s, 0]
+        at.store_give[s] = unbranched * model.live[j] / (at.curvature[j] + stiffness)
         at.curvature[j], at.give[j] = (at.curvature[j] + stiffness) * model.live[j], 0.0
     for e in range(len(at.entries)):
         at.entries[e] = 0.0

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import entry, keep_small, kernel
+from policies.planner.compiled import entry, inlined, kernel
 from policies.planner.model.pattern import Pattern
 from policies.planner.model.program import Tables
 from policies.planner.newton import by_slot, direction, start
@@ -61,7 +61,6 @@ def iterate(
     If the workspace has no room for the factors of `by_slot`, it also returns whenever the Newton system is
     to be solved. The caller then does that, and calls again.
     """
-    keep_small()
     model, point, move, at = space.model, space.point, space.move, space.at
     users = tables.downlink.shape[1]
     slots = 0.0  # on the way from the first slot to a last one
@@ -100,7 +99,7 @@ def iterate(
             return
         if factorising:
             by_slot.factorise(pattern, tables, state, model, point, at, space.factors)
-        by_slot.solve(pattern, tables, at, space.factors, move)
+        by_slot.solve(pattern.stores, tables, model.children, at, space.factors, move)
 
 
 @kernel
@@ -108,7 +107,6 @@ def _go_on(
     pattern: Pattern, limited: np.ndarray, how: Strategy, stiffness: float, space: Workspace, state: Any
 ) -> bool:
     """Linearises at the present iterate, keeps that if it is the best, and says whether to take a step."""
-    keep_small()
     state.objective = state.slack = state.unmet = excess = 0.0
     for g in range(len(space.point.x)):
         views = group(space.model, g), group(space.point, g), group(space.at, g)
@@ -137,7 +135,6 @@ def _follow(
 
     A predictor gives the corrector's target and the weight of its second-order terms.
     """
-    keep_small()
     groups, width, work = len(space.point.x), len(pattern.weight) + len(limited), group(space.work, 0)
     fraction = price_fraction = 1.0
     if state.phase == CORRECTING:
@@ -179,7 +176,7 @@ def _follow(
     return target / state.products, how.bend * min(primal, dual)
 
 
-@kernel
+@inlined
 def _precision(fraction: float) -> float:
     """How closely the boundary of a cone must be found."""
     return 0.4 * (1 - fraction) if fraction < 1 else 0.1

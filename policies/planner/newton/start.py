@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from policies.planner.compiled import keep_small, kernel
+from policies.planner.compiled import inlined, kernel
 from policies.planner.model.pattern import Pattern
 from policies.planner.model.program import Tables
 from policies.planner.newton.arrays import BEAM_WEIGHT, Model, Point
-from policies.planner.newton.lanes import LANES, slot
+from policies.planner.newton.lanes import LANES, inner, slot
 from simulator.arrays import Complexes, Floats
 
 _MARGIN = 0.1  # of a unit: how far the first iterate is from the guess
@@ -23,7 +23,6 @@ def drop_forced(pattern: Pattern, tables: Tables, signs: np.ndarray) -> None:
     A row does so if its constant and all its terms have one sign. `signs` [N,rows + 1] ends as the signs that
     each row's terms can still take: none in a row that is not live.
     """
-    keep_small()
     slots, users, antennas = tables.downlink.shape
     upper, cost = tables.upper, signs.shape[1] - 1
     changed, forwards = True, True
@@ -60,7 +59,7 @@ def drop_forced(pattern: Pattern, tables: Tables, signs: np.ndarray) -> None:
         forwards = not forwards
 
 
-@kernel
+@inlined
 def _sign(value: float) -> int:
     return _RISES * (value > 0) + _FALLS * (value < 0)
 
@@ -70,7 +69,6 @@ def scale(
     pattern: Pattern, tables: Tables, signs: np.ndarray, model: Model, limited: np.ndarray, state: Any
 ) -> None:
     """Fills the model, and lists the variables that have an upper limit in some slot."""
-    keep_small()
     slots, users, antennas = tables.downlink.shape
     variables, row_unit, unit = len(pattern.weight), tables.row_unit, tables.variable_unit
     for j in range(variables):
@@ -84,6 +82,8 @@ def scale(
     for i in range(slots):
         live, coefficient = slot(model.live, i), slot(model.coefficient, i)
         slot(model.probability, i)[0] = tables.probability[i]
+        if i:
+            slot(model.children, tables.parent[i])[0] += 1
         products = antennas * BEAM_WEIGHT
         for j in range(variables):
             live[j] = 1.0 if tables.upper[i, j] > 0 else 0.0
@@ -124,7 +124,6 @@ def first_iterate(
     room: Floats,
 ) -> None:
     """Near the guess, inside every bound, and with every product x·z equal to `mu`. `room` is scratch."""
-    keep_small()
     slots, users, antennas = tables.downlink.shape
     variables, cost, unit = len(pattern.weight), len(pattern.energy_rows), tables.variable_unit
     strongest = 1.0
@@ -132,7 +131,7 @@ def first_iterate(
         channels, gain = slot(model.channels, i), 0.0
         for k in range(users):
             for m in range(antennas):
-                gain += channels[k, m].real ** 2 + channels[k, m].imag ** 2
+                gain += inner(channels[k, m], channels[k, m])
         strongest = max(strongest, gain)
     most_power, trace_price = np.inf, state.trace_cost
     if pattern.trace_row < cost:
@@ -192,7 +191,6 @@ def first_iterate(
 @kernel
 def unscale(tables: Tables, signs: np.ndarray, best: Point, x: Floats, y: Floats, Q: Complexes) -> None:
     """Writes the variables, the prices and Q in SI units. A row that is not live has no price: NaN."""
-    keep_small()
     slots, _, antennas = tables.downlink.shape
     for i in range(slots):
         for j in range(x.shape[1]):

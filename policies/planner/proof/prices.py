@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from policies.planner.compiled import entry, keep_small
+from policies.planner.compiled import entry
 from policies.planner.problem import Problem, path_sums
 from policies.planner.proof.bound import lagrangian
 from policies.planner.proof.usable import powered
@@ -74,7 +74,6 @@ def proves_infeasible(problem: Problem, prices: Prices) -> bool:
 
 @entry
 def _tidy(p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, mean: Floats, share: Floats) -> None:
-    keep_small()
     slots, users = a.shape
     highest = 0.0
     for k in range(users):

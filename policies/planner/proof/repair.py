@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from policies.planner.compiled import entry, keep_small, kernel
+from policies.planner.compiled import entry, inlined, kernel
 from policies.planner.problem import Problem
 from simulator.arrays import Complexes, Floats
 from simulator.plan import Plan
@@ -44,7 +44,6 @@ def _may_wait(p: Problem) -> bool:
 def _mend(
     p: Problem, local: Floats, offload: Floats, airtime: Floats, server: Floats, Q: Complexes, beams: bool, table: Floats
 ) -> None:
-    keep_small()
     slots, users = local.shape
     spare = table[8]
     for i in range(slots):
@@ -78,7 +77,6 @@ def _mend(
 @kernel
 def _share_slot(max_offload: Floats, max_power: float, tdma: bool, half_duplex: bool, airtime: Floats, covariance: Complexes) -> float:
     """Holds the power and the airtime to their limits, and returns the watts that are left."""
-    keep_small()
     power, uplink = 0.0, 0.0
     for m in range(len(covariance)):
         power += covariance[m, m].real
@@ -99,7 +97,6 @@ def _share_slot(max_offload: Floats, max_power: float, tdma: bool, half_duplex: 
 @kernel
 def server_limit(deadline: float, due: Floats, parent: np.ndarray, arrivals: Floats, i: int) -> float:
     """The bits that may wait at the server after slot i, given what reaches its queue in each slot."""
-    keep_small()
     if deadline == np.inf:
         return np.inf
     limit = 0.0
@@ -120,7 +117,6 @@ def _mend_queue(table: Floats, parent: np.ndarray, noise: float) -> None:
     Overdue bits above the share `noise` of the arrivals are dropped. On a tree, bits placed in an earlier slot
     are missing in its other branches, which a second pass cuts.
     """
-    keep_small()
     for _ in range(2):
         looked_back = False
         for i in range(len(parent)):
@@ -159,7 +155,6 @@ def _mend_energy(
     table: Floats,
 ) -> None:
     """Meets each shortfall with a beam at that user, which can only help the others; or else drops bits."""
-    keep_small()
     level, gain, received = table[0], table[1], table[2]
     for i in range(len(local)):
         received[i], gain[i] = _received(Q[i], p.downlink[i, k])
@@ -206,7 +201,7 @@ def _mend_energy(
         level[i] = min(max(battery, 0.0), p.capacity[k])
 
 
-@kernel
+@inlined
 def _harvest(efficiency: float, widths: Floats, slopes: Floats, received: float) -> tuple[float, float, float]:
     """The watts harvested; the curve's slope there; and the further watts for which that slope holds."""
     watts, left = 0.0, max(received, 0.0)
@@ -236,7 +231,6 @@ def _received(covariance: Complexes, channel: Complexes) -> tuple[float, float]:
 
 @kernel
 def _add_beam(covariance: Complexes, channel: Complexes, watts: float, gain: float) -> None:
-    keep_small()
     for r in range(len(channel)):
         for s in range(len(channel)):
             direction = channel[r] * channel[s].conjugate()

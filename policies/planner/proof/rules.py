@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import entry, keep_small, kernel
+from policies.planner.compiled import entry, kernel
 from policies.planner.problem import Problem
 from policies.planner.proof.bound import is_semidefinite
 from simulator.arrays import Complexes, Floats
@@ -50,7 +50,6 @@ def _judge(
     p: Problem, local: Floats, offload: Floats, airtime: Floats, server: Floats, Q: Complexes, of_users: Floats, of_server: Floats, work: Complexes
 ) -> tuple[int, int, float, float]:
     """The first rule that is broken and its slot; the energy; and the rest of the cost."""
-    keep_small()
     slots, users, antennas = p.downlink.shape
     # Each slot's row follows its parent's. The spare row at the end is the state before the first slot.
     queue, arrived, bits_forgiven = of_users[0], of_users[1], of_users[2]
@@ -135,7 +134,6 @@ def _due_at_server(deadline: float, initial: Floats, parent: np.ndarray, reached
 @kernel
 def _is_covariance(Q: Complexes, rounding: float, work: Complexes) -> bool:
     """Whether Q is Hermitian and Q + rounding·I is positive semidefinite."""
-    keep_small()
     for r in range(len(Q)):
         for s in range(r, len(Q)):
             skew = Q[r, s] - Q[s, r].conjugate()

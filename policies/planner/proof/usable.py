@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from policies.planner.compiled import entry, keep_small
+from policies.planner.compiled import entry
 from policies.planner.problem import Problem
 from simulator.arrays import Floats
 
@@ -28,7 +28,6 @@ def _masks(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
 
 @entry
 def _find_masks(p: Problem, masks: Floats, stuck: np.ndarray, scratch: Floats) -> None:
-    keep_small()
     slots, users, antennas = p.downlink.shape
     max_local, max_offload, energy = masks[0], masks[1], masks[2]
     # The most that can wait; what must wait, for want of means; and since when.

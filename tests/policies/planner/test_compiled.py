@@ -57,7 +57,7 @@ def test_compiling_leaves_the_garbage_collector_as_it_was_even_when_it_fails(mon
         return inner(value)
 
     double.__module__ = outer.__module__ = "policies.planner.example"
-    inner, outer = compiled.part(double), compiled.entry(outer)
+    inner, outer = compiled.kernel(double), compiled.entry(outer)
     try:
         if not collecting:
             gc.disable()
@@ -79,7 +79,7 @@ def test_a_solve_repeats_to_the_last_digit_wherever_its_arrays_lie(size):
     assert len(plans) == 1
 
 
-@pytest.mark.parametrize("kind", [compiled.entry, compiled.part, compiled.kernel, compiled.inlined])
+@pytest.mark.parametrize("kind", [compiled.entry, compiled.allocating_entry, compiled.kernel, compiled.inlined])
 def test_compiled_arithmetic_rounds_as_written_whoever_calls_it_first(monkeypatch, kind):
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
 
@@ -96,11 +96,10 @@ def test_compiled_arithmetic_rounds_as_written_whoever_calls_it_first(monkeypatc
 
 
 TINY = """
-from policies.planner.compiled import entry, keep_small, kernel
+from policies.planner.compiled import entry, kernel
 
 @kernel
 def twice(value):
-    keep_small()
     return 2 * value
 
 @entry
