@@ -30,14 +30,23 @@ class _SmallLowering(typed_passes.NativeLowering):
     _name = "wptmec_small_lowering"
     lowering_class = _SmallFunction
 
+    def run_pass(self, state: Any) -> bool:
+        if (
+            state.flags.no_cpython_wrapper
+        ):  # a kernel is optimised once, with the entry that it is linked into
+            state.library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+            state.library._optimize_final_module = lambda: None
+        return super().run_pass(state)
+
 
 class _SmallCode(compiler.CompilerBase):
-    """Our loops are short. Unrolling them and inlining kernels would slow both the code and its compilation."""
+    """Our loops are short. Unrolling and inlining would slow both the code and its compilation."""
 
     def define_pipelines(self) -> list[Any]:
         steps = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         steps.passes = [
-            (_SmallLowering if step is typed_passes.NativeLowering else step, name) for step, name in steps.passes
+            (_SmallLowering if step is typed_passes.NativeLowering else step, name)
+            for step, name in steps.passes
         ]
         steps.finalize()
         return [steps]

@@ -1,4 +1,4 @@
-"""A rough schedule, and the usual size of each quantity. Solvers start from the one and count in the other."""
+"""A rough schedule for the solver to start from, and the usual size of each quantity."""
 
 import math
 from typing import Any, NamedTuple
@@ -77,7 +77,14 @@ def _worth_doing(problem: Problem, efficiency: Floats) -> Problem:
 
 @entry
 def _units(
-    p: Problem, local: Floats, offload: Floats, server: Floats, efficiency: Floats, penalties: float, gain: Floats, bits: Floats
+    p: Problem,
+    local: Floats,
+    offload: Floats,
+    server: Floats,
+    efficiency: Floats,
+    penalties: float,
+    gain: Floats,
+    bits: Floats,
 ) -> tuple[float, float, float]:
     """The units of the cost, the beams and the server. `gain` ends as those of the users' energy."""
     slots, users, antennas = p.downlink.shape
@@ -90,10 +97,10 @@ def _units(
         for i in range(slots):
             norm, chance = 0.0, p.probability[i]
             for m in range(antennas):
-                norm += p.downlink[i, k, m].real ** 2 + p.downlink[i, k, m].imag ** 2
+                norm += (p.downlink[i, k, m] * p.downlink[i, k, m].conjugate()).real
             gain[k] += chance * efficiency[k] * norm
             lit += chance * (norm > 0)
-            joules = p.demand[i, k] + p.local_cost[k] * local[i, k] ** 3
+            joules = p.demand[i, k] + p.local_cost[k] * local[i, k] * local[i, k] * local[i, k]
             joules += efficiency[k] * p.slot_duration * p.min_received[i, k]
             if offload[i, k] > 0:
                 joules += (
@@ -110,7 +117,7 @@ def _units(
             gain[k] /= lit
             transmitted += need / gain[k]
     cost = (transmitted + others) / (horizon * users) or 1.0
-    beam = min(max(transmitted / (horizon * users), 1e-6 * cost), p.slot_duration * p.max_power)
+    beam = min(max(transmitted / (horizon * users), 1e-9 * cost), p.slot_duration * p.max_power)
     for k in range(users):
         free = p.charge[k]
         for i in range(slots):

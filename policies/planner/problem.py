@@ -1,6 +1,6 @@
 """The convex problem that every scheme is an instance of.
 
-    minimise   Σ probability · (τ tr Q + κ0 L0³ + penalty · dropped + backlog_cost · backlog + sending_cost · R)
+    minimise  Σ probability·(τ tr Q + κ0 L0³ + penalty·dropped + backlog_cost·backlog + sending_cost·R)
 
 The N rows are slots. Each starts with what its parent left in the queues and batteries. On a trace, a slot's
 parent is the slot before it; on a tree of futures, a slot has several children. A slot without children is a
@@ -23,6 +23,7 @@ class Problem(NamedTuple):
     parent: np.ndarray  # [N] an earlier row; −1 for row 0
     probability: Floats  # [N] of reaching the slot; the children's add up to their parent's
     last: np.ndarray  # [N] whether the slot has no children
+    is_chain: bool  # whether no slot has several children, as on a trace
     slot_duration: float
 
     # Tasks. Bits above max_backlog at the end of a slot are dropped, which needs a finite penalty.
@@ -93,18 +94,13 @@ class Problem(NamedTuple):
             return self.demand + computing_energy(local, self.local_cost) + radio
 
     def in_share(self, share: float) -> "Problem":
-        """The problem in which each user has this share of every slot to itself. Airtime is then a part of that."""
+        """With this share of every slot reserved for each user. Airtime is then a part of that share."""
         return self.changed(
             noise_energy=share * self.noise_energy,
             exponent=self.exponent / share,
             max_offload=share * self.max_offload,
             circuit_energy=share * self.circuit_energy,
         )._replace(tdma=False, half_duplex=False)
-
-    @property
-    def is_chain(self) -> bool:
-        """Whether every slot but the last has one child, as on a trace."""
-        return bool(self.last.argmax() == len(self.last) - 1)
 
     @property
     def has_airtime(self) -> bool:
@@ -137,7 +133,7 @@ def make_problem(
     are equally likely. A harvester that is not a concave table is left linear: that is the search's work.
     """
     slots, users = arrivals.shape
-    parent, probability, last = _chain(slots) if parent is None else _tree(parent)
+    parent, probability, last, is_chain = _chain(slots) if parent is None else _tree(parent)
     noise_energy = physics.noise_energy(uplink)
     max_offload = physics.max_offload(noise_energy)
     max_offload[last] = 0  # bits sent in a last slot would reach the server too late
@@ -146,21 +142,22 @@ def make_problem(
     server_deadline = float(physics.server_deadline)
     if server_due_by is None and server_deadline >= slots:  # the horizon ends first
         server_deadline = math.inf
-    nothing, no_pieces = frozen(np.zeros((slots, users))), frozen(np.zeros((slots, users, 0)))
+    nothing, no_pieces = _zeros(slots, users), _zeros(slots, users, 0)
     problem = Problem(
         parent=parent,
         probability=probability,
         last=last,
+        is_chain=is_chain,
         slot_duration=physics.slot_duration,
         arrivals=frozen(arrivals),
-        max_backlog=frozen(max_backlog),
+        max_backlog=_sealed(max_backlog),
         penalty=physics.drop_penalty,
         backlog_cost=nothing,
-        max_local=frozen(physics.max_local[None].repeat(slots, axis=0)),
+        max_local=_sealed(physics.max_local[None].repeat(slots, axis=0)),
         local_cost=physics.local_cost,
-        noise_energy=frozen(noise_energy),
+        noise_energy=_sealed(noise_energy),
         exponent=physics.exponent,
-        max_offload=frozen(max_offload),
+        max_offload=_sealed(max_offload),
         circuit_energy=physics.circuit_energy,
         sending_cost=0.0,
         tdma=physics.tdma,
@@ -210,23 +207,35 @@ def ancestors(parent: np.ndarray, generations: int) -> np.ndarray:
     return found
 
 
+def _sealed(array: Floats) -> Floats:
+    """As `frozen`, for a new array that needs no copy."""
+    array = np.ascontiguousarray(array)
+    array.setflags(write=False)
+    return array
+
+
+@lru_cache(maxsize=32)
+def _zeros(*shape: int) -> Floats:
+    return _sealed(np.zeros(shape))
+
+
 @lru_cache(maxsize=64)
-def _chain(slots: int) -> tuple[np.ndarray, Floats, np.ndarray]:
+def _chain(slots: int) -> tuple[np.ndarray, Floats, np.ndarray, bool]:
     return _tree(np.arange(-1, slots - 1))
 
 
-def _tree(parent: np.ndarray) -> tuple[np.ndarray, Floats, np.ndarray]:
-    """The parents, the probabilities, and which slots are last."""
+def _tree(parent: np.ndarray) -> tuple[np.ndarray, Floats, np.ndarray, bool]:
+    """The parents, the probabilities, which slots are last, and whether it is a chain."""
     parent = frozen(parent, np.int64)
     children = np.bincount(parent + 1, minlength=len(parent) + 1)
     probability = np.exp(-path_sums(np.log(children[parent + 1]), parent))
-    return parent, frozen(probability), frozen(children[1:] == 0, bool)
+    return parent, frozen(probability), frozen(children[1:] == 0, bool), bool(children.max() == 1)
 
 
 def _max_backlog(arrivals: Floats, deadline: Floats, parent: np.ndarray, due_by: Floats | None) -> Floats:
     """Queues are first in, first out, so only the arrivals of the last D − 1 slots may still wait."""
     limit = np.full(arrivals.shape, math.inf)
-    if deadline.min() == math.inf:
+    if min(deadline.tolist()) == math.inf:
         return limit
     arrived = np.vstack([path_sums(arrivals, parent), np.zeros(arrivals.shape[1])])
     depth = path_sums(np.ones(len(parent), int), parent) - 1
@@ -241,5 +250,5 @@ def _max_backlog(arrivals: Floats, deadline: Floats, parent: np.ndarray, due_by:
 
 def _server_due(due_by: Floats | None, deadline: float) -> Floats:
     if deadline == math.inf:
-        return frozen(())
+        return _zeros(0)
     return frozen(np.zeros(int(deadline) - 1) if due_by is None else due_by[: int(deadline) - 1])

@@ -7,7 +7,7 @@ from policies.planner.problem import Problem
 from simulator.errors import InputError
 
 MAX_BYTES = 4e9
-MAX_OPERATIONS = 4e11  # multiply-adds in one iteration
+MAX_OPERATIONS = 2e11  # multiply-adds in one iteration
 BY_SLOT, BY_USER = "by slot", "by user"
 
 
@@ -26,10 +26,11 @@ def orders_for(
     """For `own` rows of each user and `shared` other rows in a slot. The defaults are the paper's model."""
     size = min(users, antennas)
     rows, stores, border = own * users + shared, 2 * users + shared, slots * (size * size + shared)
-    per_user = 112 * antennas + 800 * own + 250 * pieces
+    per_user = 112 * antennas + 600 * own + 250 * pieces
     common_bytes = slots * (80 * antennas**2 + 160 * size**2 + users * per_user + 400 * shared)
     common_operations = slots * (2 * antennas**3 + 8 * users * antennas**2)
-    costs = {BY_SLOT: (8.0 * (slots + 1) * (rows**2 + stores**2), slots * (rows**3 + stores**3) / 2)}
+    sizes = (rows,) if chain else (rows, stores)
+    costs = {BY_SLOT: (8.0 * (slots + 1) * sum(n**2 for n in sizes), slots * sum(n**3 for n in sizes) / 2)}
     if chain:
         costs[BY_USER] = 8 * border * (2 * border + 4 * users), (users / 2 + border / 3) * border**2
     fitting = [
@@ -46,6 +47,6 @@ def orders_for(
             "Choose a shorter window or fewer users."
         )
     # Slot by slot loses fewer digits, so it goes first unless the other is clearly quicker.
-    if chain and 4 * costs[BY_USER][1] + 5e7 < costs[BY_SLOT][1]:
+    if chain and 2 * costs[BY_USER][1] + 2e6 * slots * own < costs[BY_SLOT][1]:
         return tuple(reversed(fitting))
     return tuple(order for order in fitting if order == BY_SLOT or len(fitting) == 1)

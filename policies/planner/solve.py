@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
@@ -47,7 +49,7 @@ def solve_problem(
 
     `explain` spends further solves on the reason for an infeasibility. Without `prove`, a feasible plan is
     returned whatever its gap, and marked "inaccurate" if that is large. The solver tries again until the
-    relative gap is at most `gap`. Without `prove`, an absolute gap of that share of the usual cost will do too.
+    relative gap is at most `gap`. Without `prove`, a distance of gap² times the usual cost will do too.
     """
     check_solver(solver)
     usable = checked(problem, labels, explain=explain)
@@ -129,8 +131,8 @@ def _best(
 def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iterator[Candidate]:
     """The solver's answers, each followed by variants that repair cannot find.
 
-    With free energy, an answer is tried without beams, and then without offloading too: an optimum of zero has
-    no relative gap, so it must be met exactly. A full server may need a little less to be offloaded.
+    With free energy, an answer is tried without beams, and then without offloading too: an optimum of zero
+    has no relative gap, so it must be met exactly. A full server may need a little less to be offloaded.
     """
     slots, users, antennas = problem.downlink.shape
     has_free_energy = bool(np.count_nonzero(problem.charge) or np.count_nonzero(problem.ambient))
@@ -141,12 +143,14 @@ def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iter
         )
         if judge(problem, idle).cost == 0:
             yield Candidate(idle, _zero_prices(problem), 0)
-    variants = [(0.0, 1.0), (0.0, 0.0)] * has_free_energy + [(1.0, 1 - 1e-8)] * (problem.max_server < math.inf)
+    variants = [(0.0, 1.0), (0.0, 0.0)] * has_free_energy + [(1.0, 1 - 0.1 * gap)] * (
+        problem.max_server < math.inf
+    )
     basis = None
     if antennas > users:  # power sent outside the span of the users' channels reaches nobody
         basis, coordinates = np.linalg.qr(problem.downlink.transpose(0, 2, 1))
         problem = problem._replace(downlink=frozen(coordinates.transpose(0, 2, 1), complex))
-    for candidate in import_module(f"{__package__}.{_BACKENDS[solver]}").candidates(problem, guess, gap):
+    for candidate in _backend(solver).candidates(problem, guess, gap):
         if basis is not None:
             with np.errstate(all="ignore"):
                 candidate.plan.covariance = (
@@ -158,6 +162,11 @@ def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iter
             plan.covariance *= beams
             plan.offload *= offloading
             yield Candidate(plan, candidate.prices, 0, candidate.remark)
+
+
+@cache
+def _backend(solver: str) -> ModuleType:
+    return import_module(f"{__package__}.{_BACKENDS[solver]}")
 
 
 def _zero_prices(problem: Problem) -> Prices:

@@ -27,7 +27,9 @@ def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
 
 
 @entry
-def _schedule(p: Problem, local: Floats, offload: Floats, server: Floats, table: Floats, ends: np.ndarray) -> None:
+def _schedule(
+    p: Problem, local: Floats, offload: Floats, server: Floats, table: Floats, ends: np.ndarray
+) -> None:
     slots, users = p.arrivals.shape
     # The server is one more queue, with a CPU and no radio. Its cost scales the price and not the schedule.
     for k in range(users + 1):
@@ -55,7 +57,7 @@ _ARRIVALS, _MAX_BACKLOG, _MAX_LOCAL, _MAX_OFFLOAD, _THRESHOLD, _LOCAL, _OFFLOAD,
 
 @kernel
 def _fill(table: Floats, cost: float, exponent: float, ends: np.ndarray) -> None:
-    """Level a run of slots, and split it where that is furthest ahead of the arrivals or behind a deadline."""
+    """Level a run of slots, and split it where it is furthest ahead of the arrivals or past a deadline."""
     slots = table.shape[1]
     start: Any = np.int64(0)  # a literal 0 would have `_level` compiled twice
     depth, carried = 0, 0.0

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from policies.planner.compiled import PLAIN_PYTHON
 from policies.planner.model.pattern import Pattern
 from policies.planner.newton.dense import padded_shape
 from policies.planner.newton.lanes import LANES
@@ -80,10 +81,10 @@ class Workspace(NamedTuple):
 # What lasts from one call of the method to the next. `limited` counts the variables with an upper limit.
 STATE = np.dtype(
     (
-        np.record,
+        np.record if PLAIN_PYTHON else np.void,  # uncompiled, only a record has its fields as attributes
         [(name, np.int64) for name in ("phase", "iteration", "improved", "limited", "interrupted")]
         + [(name, float) for name in ("objective", "slack", "unmet", "error", "least", "products")]
-        + [(name, float) for name in ("trace_cost", "trace_coefficient", "rounding", "hold", "linear",)],
+        + [(name, float) for name in ("trace_cost", "trace_coefficient")],
     )
 )
 
@@ -124,7 +125,9 @@ def _new_workspace(size: Size) -> tuple[np.ndarray, Workspace]:
     ends = list(accumulate(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in shapes))
     memory = np.zeros(ends[-1] + 64, np.uint8)
     first = -memory.ctypes.data % 64  # no four lanes may straddle two cache lines
-    arrays = (np.ndarray(*part, memory, first + start) for part, start in zip(shapes, [0, *ends], strict=False))
+    arrays = (
+        np.ndarray(*part, memory, first + start) for part, start in zip(shapes, [0, *ends], strict=False)
+    )
     kinds: tuple[Any, ...] = Model, Point, Point, Point, Linearised, Factors
     parts = [kind(*islice(arrays, len(kind._fields))) for kind in kinds]
     return memory, Workspace._make([*parts, next(arrays)])

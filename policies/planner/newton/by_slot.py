@@ -48,7 +48,7 @@ def factorise(
             curvature = slot(at.curvature, i)
             for s in range(len(stores)):
                 H[s, s] = H[s, s] + curvature[stores[s, 0]] if curvature[stores[s, 0]] else 0.0
-            dense.invert(store_block, len(stores), group(factors.stores, i), scratch, state.rounding)
+            dense.invert(store_block, len(stores), group(factors.stores, i), scratch)
             for s in range(len(stores)):
                 for t in range(s, len(stores)):
                     S[stores[s, 1], stores[t, 1]] -= H[s, t]
@@ -70,7 +70,7 @@ def factorise(
                 S[min(first + k, trace), max(first + k, trace)] -= state.trace_coefficient * beams[k, users]
         if trace < rows:
             S[trace, trace] += state.trace_coefficient * state.trace_coefficient * beams[users, users]
-        dense.invert(row_block, rows, group(factors.rows, i), scratch, state.rounding)
+        dense.invert(row_block, rows, group(factors.rows, i), scratch)
 
         if i and slot(model.children, parent)[0] == 1:
             for s in range(len(stores)):
@@ -85,7 +85,9 @@ def factorise(
 
 
 @kernel
-def _return_inverse(block: View, stores: np.ndarray, links: View, weight: float, by_row: bool, out: View) -> None:
+def _return_inverse(
+    block: View, stores: np.ndarray, links: View, weight: float, by_row: bool, out: View
+) -> None:
     """Adds weight·links·block·links, in the order of the parent's rows or of its stores."""
     for s in range(len(stores)):
         r, place, factor = stores[s, 2], stores[s, 1] if by_row else s, weight * links[s]
@@ -147,7 +149,11 @@ def solve(
     for i in range(slots):
         pull, unmet, dx, dy = slot(at.pull, i), slot(at.unmet, i), slot(move.x, i), slot(move.y, i)
         parent = max(tables.parent[i], 0)
-        carried, give, parents_give = slot(move.x, parent), slot(at.store_give, i), slot(at.store_give, parent)
+        carried, give, parents_give = (
+            slot(move.x, parent),
+            slot(at.store_give, i),
+            slot(at.store_give, parent),
+        )
         for r in range(rows):
             given[r] = unmet[r]
         for s in range(len(stores) if i else 0):

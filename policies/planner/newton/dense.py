@@ -6,25 +6,27 @@ A matrix has a multiple of 4 rows and of 8 columns, as it is worked on in tiles 
 import math
 
 from policies.planner.compiled import inlined, kernel
-from policies.planner.newton.lanes import LANES, View, plain, total
+from policies.planner.newton.lanes import LANES, View, flat, plain, total
+
+_ROUNDING = 1e-15
 
 
 def padded_shape(size: int) -> tuple[int, int, int]:
     return -(-size // LANES) * LANES, -(-size // (2 * LANES)) * 2, LANES
 
 
-@kernel
+@inlined
 def clear(matrix: View) -> None:
-    for r in range(len(matrix)):
-        for c in range(_width(matrix)):
-            matrix[r, c] = 0.0
+    lanes = flat(matrix)
+    for n in range(len(lanes)):
+        lanes[n] = 0.0
 
 
-@kernel
+@inlined
 def copy(matrix: View, out: View) -> None:
-    for r in range(len(matrix)):
-        for c in range(_width(matrix)):
-            out[r, c] = matrix[r, c]
+    source, target = flat(matrix), flat(out)
+    for n in range(len(source)):
+        target[n] = source[n]
 
 
 @inlined
@@ -33,16 +35,16 @@ def _width(matrix: View) -> int:
 
 
 @kernel
-def invert(matrix: View, size: int, root: View, floors: View, rounding: float) -> None:
+def invert(matrix: View, size: int, root: View, floors: View) -> None:
     """Replaces the matrix by minus its inverse, and writes the lower triangular W with WᵀW = the inverse.
 
-    It is Cholesky's elimination, applied to the identity as well. The diagonal is raised by the share
-    `rounding`, so that no pivot is lost in it. An unknown whose diagonal entry is zero is held at zero.
+    It is Cholesky's elimination, applied to the identity as well. The diagonal is raised by a little,
+    so that no pivot is lost in rounding. An unknown whose diagonal entry is zero is held at zero.
     """
     entries, roots, width = plain(matrix), plain(root), _width(matrix)
     clear(root)
     for r in range(size):
-        roots[r, r], floors[r] = 1.0, rounding * entries[r, r]
+        roots[r, r], floors[r] = 1.0, _ROUNDING * entries[r, r]
         entries[r, r] += floors[r]
     for top in range(0, size, LANES):
         diagonal, bottom = top // LANES, min(top + LANES, size)

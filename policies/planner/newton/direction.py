@@ -19,9 +19,7 @@ def aim(
     pattern: Pattern,
     limited: np.ndarray,
     state: Any,
-    target: float,
-    bend: float,
-    curve: float,
+    weights: tuple[float, float, float, float],
     model: Any,
     point: Any,
     at: Any,
@@ -30,16 +28,20 @@ def aim(
 ) -> None:
     """Writes the system's right-hand sides to `at`, and the move at unchanged prices to `move`.
 
-    `target` is the aim for each product x·z, before its weight. On entry `move` holds the predictor, whose
-    second-order terms are cancelled with weight `bend` in the products and `curve` in the cubes and radios.
+    Each product x·z aims at `target` times its weight, plus `hold` times its present value. On entry `move`
+    holds the predictor, whose second-order terms are cancelled with weight `bend` in the products and `curve`
+    in the cubes and radios.
     """
+    target, hold, bend, curve = weights
     variables, size = len(pattern.weight), len(point.Q)
     for j in range(variables):
-        move.z[j] = (target * pattern.weight[j] - bend * move.x[j] * move.z[j]) * at.inverse_x[j] + state.hold * point.z[j]
+        move.z[j] = (target * pattern.weight[j] - bend * move.x[j] * move.z[j]) * at.inverse_x[j]
+        move.z[j] += hold * point.z[j]
         at.pull[j] = move.z[j] - at.gradient[j]
     for n in range(len(limited)):
         j = variables + n
-        move.z[j] = (target - bend * move.x[j] * move.z[j]) * at.inverse_x[j] + state.hold * point.z[j]
+        move.z[j] = (target - bend * move.x[j] * move.z[j]) * at.inverse_x[j]
+        move.z[j] += hold * point.z[j]
         at.pull[limited[n]] -= move.z[j]
     for r in range(len(at.unmet)):
         at.unmet[r] = at.residual[r]
@@ -55,7 +57,7 @@ def aim(
     for r in range(size):
         for s in range(size):
             predicted[r, s] = move.Q[r, s]
-            move.Q[r, s] = target * BEAM_WEIGHT * at.Zinv[r, s] - (1 - state.hold) * point.Q[r, s]
+            move.Q[r, s] = target * BEAM_WEIGHT * at.Zinv[r, s] - (1 - hold) * point.Q[r, s]
     if bend:
         hermitian.subtract_product(predicted, move.Z, at.Zinv, bend, move.Q, work[0])
     for k in range(len(model.channels)):
@@ -118,7 +120,7 @@ def respond(
         move.x[variables + n] = -move.x[limited[n]] * model.live[variables + n]
     for j in range(variables + len(limited)):
         move.z[j] -= point.z[j] + point.z[j] * at.inverse_x[j] * move.x[j]
-    for s in range(len(pattern.slacks)):  # a slack's multiplier is its row's price, which this keeps positive
+    for s in range(len(pattern.slacks)):  # a slack's multiplier is its row's price
         move.z[pattern.slacks[s, 1]] = move.y[pattern.slacks[s, 0]]
     trace_price = state.trace_coefficient * move.y[pattern.trace_row]
     hermitian.price_matrix(trace_price, move.y, pattern.first_beam, model.channels, move.Z)

@@ -12,18 +12,34 @@ from policies.planner.guess import Guess
 from policies.planner.model.pattern import Layout
 from policies.planner.model.program import Tables
 from policies.planner.newton.arrays import STATE, empty_workspace
-from policies.planner.newton.method import FINISHED, PREDICTING, Answer, Strategy, iterate
+from policies.planner.newton.method import CORRECTING, FINISHED, Answer, Strategy, iterate
 from policies.planner.problem import Problem
 from policies.planner.proof.prices import tidy
 from policies.planner.size import BY_SLOT, elimination_orders
 from policies.planner.solution import Candidate
 
-_WARY = Strategy(
-    price_fraction=0.8, last_fraction=0.0, most_centring=1.0, split=math.inf, free=math.inf, growth=1.0
+_BOLD = Strategy(
+    tolerance=1e-8,
+    strictness=1.0,
+    start=1.0,
+    fraction=0.96,
+    price_fraction=0.86,
+    last_fraction=0.99,
+    floor=0.5,
+    centring=0.0,
+    most_centring=0.12,
+    bend=1.0,
+    split=3e-4,
+    free=1e-6,
+    stiffness=1.5e-11,
+    growth=2.0,
+    patience=120,
 )
+_WARY = _BOLD._replace(strictness=1e3, price_fraction=0.8, last_fraction=0.0, most_centring=1.0, growth=1.0)
+_WARY = _WARY._replace(split=math.inf, free=math.inf)
 STRATEGIES = [
-    Strategy(),
-    _WARY._replace(tolerance=1e-9, start=10.0, fraction=0.9, floor=0.5, centring=0.1, patience=300),
+    _BOLD,
+    _WARY._replace(tolerance=1e-9, start=10.0, fraction=0.9, centring=0.1, patience=300),
     _WARY._replace(start=100.0, fraction=0.8, floor=1.0, centring=0.3, bend=0.0, stiffness=0.0, patience=600),
 ]
 _LONG = 2e5  # slots × rows² in a program that may take long enough for the user to wait on it
@@ -40,7 +56,7 @@ def candidates(
             if gap > 1e-7:
                 how = how._replace(tolerance=how.tolerance * gap / 1e-7)
             if order != BY_SLOT:  # it loses more digits, and needs stiffer stores
-                how = how._replace(stiffness=1e3 * how.stiffness)
+                how = how._replace(stiffness=10 * how.stiffness)
             answer, iterations = _run(layout, tables, how, order == BY_SLOT)
             plan, prices = model.read(problem, layout, answer.x, answer.y, answer.Q)
             yield Candidate(plan, tidy(problem, prices), iterations)
@@ -67,7 +83,7 @@ def _run(layout: Layout, tables: Tables, how: Strategy, by_slot: bool) -> tuple[
         system = ByUser(layout, tables, space, state)
         with np.errstate(all="ignore"):
             while state["phase"] != FINISHED:
-                if state["phase"] == PREDICTING:
+                if state["phase"] != CORRECTING:
                     system.factorise()
                 system.solve()
                 iterate(layout.pattern, tables, how, space, state, answer)

@@ -65,6 +65,11 @@ def plain(view: View) -> View:
     return view.array.reshape(*view.array.shape[:-2], -1)
 
 
+def flat(view: View) -> View:
+    """A view with two axes as one with a single axis."""
+    return _ByValue(view.array.reshape(-1, LANES))
+
+
 def slots_of(array: np.ndarray, slots: int) -> np.ndarray:
     """A copy with one row for each slot, for use outside compiled code."""
     if array.dtype == complex and not PLAIN_PYTHON:
@@ -222,6 +227,12 @@ def _plain(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     last = signature.args[0].axes
     length = builder.extract_value(arguments[0], last)
     return builder.insert_value(arguments[0], builder.mul(length, length.type(LANES)), last)
+
+
+@_define(flat, lambda view: _ViewType(view.element, 1, view.step), (_ViewType,))
+def _flat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    _, rows, width = cgutils.unpack_tuple(builder, arguments[0], 3)
+    return builder.insert_value(arguments[0], builder.mul(rows, width), 1)
 
 
 @_define(len, lambda view: types.intp if isinstance(view, _ViewType) else None, (_ViewType,))

@@ -42,6 +42,7 @@ def linearise(
     limited: np.ndarray,
     state: Any,
     stiffness: float,
+    strictness: float,
     model: Any,
     point: Any,
     at: Any,
@@ -49,9 +50,10 @@ def linearise(
 ) -> tuple[float, float, float, float]:
     """Fills `at` for one group of slots. Returns the objective and three parts of the gap.
 
-    They are the complementarity; the rows' residuals at their prices with the variables' mispricing; and the
-    excess in the rows that are ≤ 0, which repair would have to remove. `stiffness` is added to each store's
-    curvature: over a long horizon a full store gives so freely that rounding would swallow the rest.
+    They are the complementarity; the rows' residuals at their prices with the variables' mispricing; and what
+    is out of order whatever its price, which repair and the bound would have to pay for. `stiffness` is added
+    to each store's curvature: over a long horizon a full store gives so freely that rounding would swallow
+    the rest of its rows.
     """
     variables, cost = len(pattern.weight), len(pattern.energy_rows)
     x, y, z, residual, gradient = point.x, point.y, point.z, at.residual, at.gradient
@@ -97,9 +99,10 @@ def linearise(
     unmet, excess = 0.0, 0.0
     for j in range(variables):
         unmet += abs(at.pull[j]) * x[j]
+        excess += 0.01 * strictness * model.live[j] * maximum(-at.pull[j] - z[j], 0.0)  # it would pay to grow
     for r in range(cost):
         unmet += abs(y[r] * residual[r])
-        excess += state.linear * (1 - pattern.energy_rows[r]) * abs(residual[r])
+        excess += strictness * (1 - pattern.energy_rows[r]) * abs(residual[r])
     for s in range(len(pattern.slacks)):
         excess += maximum(residual[pattern.slacks[s, 0]] - x[pattern.slacks[s, 1]], 0.0)
     weight = model.probability[0]

@@ -13,29 +13,29 @@ from policies.planner.newton.lanes import group
 from policies.planner.newton.linearise import carry_stores, linearise
 from simulator.arrays import Complexes, Floats
 
-STARTING, PREDICTING, CORRECTING, FINISHED = range(4)
+# Once the products x·z are small enough, a polishing step keeps them and only removes the residuals. Its
+# change of prices is tiny, and so is the rounding that it brings.
+STARTING, PREDICTING, CORRECTING, POLISHING, FINISHED = range(5)
 
 
 class Strategy(NamedTuple):
-    """How boldly to go."""
+    """How carefully to go. `driver` has the values."""
 
-    tolerance: float = 1e-8  # on the estimated gap
-    start: float = 0.5  # the first barrier weight for ten slots, in the units of the cost
-    fraction: float = 0.96  # of the way to the boundary
-    price_fraction: float = 0.86  # less for the prices: a Z too near its boundary jams its slot's beams
-    last_fraction: float = 0.99  # both grow to this near the end
-    floor: float = 0.3  # the barrier's target stays above this share of the residuals
-    centring: float = 0.0  # and above this share of the present barrier weight
-    most_centring: float = 0.12  # but is not raised above this share because a predictor was cut short
-    bend: float = 1.0  # the weight of the predictor's second-order terms
-    split: float = 3e-4  # above this gap, primal and dual steps may differ in length
-    free: float = 0.0  # above this gap, a multiplier at its boundary does not shorten the step
-    stiffness: float = 1.5e-11  # see `linearise`
-    growth: float = 2.0  # e-folds by which a radio's power may grow in one step
-    rounding: float = 1e-15
-    hold: float = 0.0
-    linear: float = 0.0
-    patience: int = 120  # iterations
+    tolerance: float  # on the estimated gap
+    strictness: float  # the weight in that gap of the residuals that no price or variable weighs
+    start: float  # the first barrier weight for ten slots, in the units of the cost
+    fraction: float  # of the way to the boundary
+    price_fraction: float  # less for the prices: a Z too near its boundary jams its slot's beams
+    last_fraction: float  # both grow to this near the end
+    floor: float  # the barrier's target stays above this share of the residuals
+    centring: float  # and above this share of the present barrier weight
+    most_centring: float  # but is not raised above this share because a predictor was cut short
+    bend: float  # the weight of the predictor's second-order terms
+    split: float  # above this gap, primal and dual steps may differ in length
+    free: float  # above this gap, a multiplier at its boundary does not shorten the step
+    stiffness: float  # see `linearise`
+    growth: float  # e-folds by which a radio's power may grow in one step
+    patience: int  # iterations
 
 
 class Answer(NamedTuple):
@@ -71,7 +71,7 @@ def iterate(
         start.scale(pattern, tables, answer.signs, model, answer.limited, state)
         mu = how.start * max(slots / 10, 1.0)  # stores grow with the horizon, and the start must hold them
         start.first_iterate(pattern, tables, model, answer.limited, state, mu, point, at.unmet)
-        state.least, state.rounding, state.linear = np.inf, how.rounding, how.linear
+        state.least = np.inf
     limited = answer.limited[: state.limited]
 
     while True:
@@ -83,84 +83,74 @@ def iterate(
         else:
             carry_stores(pattern, tables, model, point, at)
             stiffness = how.stiffness * min(state.objective / (slots * users), 1.0)
-            state.phase = PREDICTING if _go_on(pattern, limited, how, stiffness, space, state) else FINISHED
-        state.hold = 1.0 if state.slack < how.hold * how.tolerance * state.objective else 0.0
-        factorising = state.phase == PREDICTING
-        if state.hold and factorising:
-            state.phase = CORRECTING
+            state.phase = _next_phase(pattern, limited, how, stiffness, space, state)
         if state.phase == FINISHED:
             start.unscale(tables, answer.signs, space.best, answer.x, answer.y, answer.Q)
             return
-        work = group(space.work, 0), group(space.work, 1)
+        work, hold = (group(space.work, 0), group(space.work, 1)), 1.0 * (state.phase == POLISHING)
         for g in range(len(point.x)):
             views = group(model, g), group(point, g), group(at, g), group(move, g)
-            direction.aim(pattern, limited, state, target, bend, curve, *views, work)
+            direction.aim(pattern, limited, state, (target, hold, bend, curve), *views, work)
         if not space.factors.rows.size:
             return
-        if factorising:
+        if state.phase != CORRECTING:
             by_slot.factorise(pattern, tables, state, model, point, at, space.factors)
         by_slot.solve(pattern.stores, tables, model.children, at, space.factors, move)
 
 
 @kernel
-def _go_on(
+def _next_phase(
     pattern: Pattern, limited: np.ndarray, how: Strategy, stiffness: float, space: Workspace, state: Any
-) -> bool:
-    """Linearises at the present iterate, keeps that if it is the best, and says whether to take a step."""
+) -> int:
+    """Linearises at the present iterate, keeps that if it is the best, and says which step to take."""
     state.objective = state.slack = state.unmet = excess = 0.0
     for g in range(len(space.point.x)):
         views = group(space.model, g), group(space.point, g), group(space.at, g)
-        parts = linearise(pattern, limited, state, stiffness, *views, group(space.work, 0))
+        parts = linearise(pattern, limited, state, stiffness, how.strictness, *views, group(space.work, 0))
         state.objective += parts[0]
         state.slack += parts[1]
         state.unmet += parts[2]
         excess += parts[3]
     state.error = (state.slack + state.unmet + excess) / abs(state.objective)
     if not state.error < np.inf:
-        return False
+        return FINISHED
     if state.error < state.least or state.least > 1e-4:
         state.least, state.improved = state.error, state.iteration
         for g in range(len(space.point.x)):
             direction.keep(group(space.point, g), group(space.best, g))
-    if state.iteration > state.improved + _STALL:
-        return False
-    return how.tolerance < state.error < _RUNAWAY and state.iteration < how.patience and not state.interrupted
+    exhausted = state.iteration >= min(how.patience, state.improved + _STALL)
+    if exhausted or state.interrupted or not how.tolerance < state.error < _RUNAWAY:
+        return FINISHED
+    return POLISHING if state.slack < 0.5 * how.tolerance * state.objective else PREDICTING
 
 
 @kernel
 def _follow(
     pattern: Pattern, limited: np.ndarray, how: Strategy, space: Workspace, state: Any
 ) -> tuple[float, float]:
-    """Completes the direction and finds the step lengths. A corrector is then taken.
+    """Completes the direction and finds the step lengths. Any step but a predictor is then taken.
 
     A predictor gives the corrector's target and the weight of its second-order terms.
     """
     groups, width, work = len(space.point.x), len(pattern.weight) + len(limited), group(space.work, 0)
     fraction = price_fraction = 1.0
-    if state.phase == CORRECTING:
+    if state.phase != PREDICTING:
         fraction = max(how.fraction, min(how.last_fraction, 1 - state.error))
         price_fraction = max(how.price_fraction, min(fraction, 1 - 100 * state.error))
     primal, dual = 1 / fraction, 1 / price_fraction
+    mu, bounded = state.slack / state.products, 0 if state.error > how.free else width
     for g in range(groups):
-        model, point, at, move = (
-            group(space.model, g),
-            group(space.point, g),
-            group(space.at, g),
-            group(space.move, g),
-        )
+        model, point, at = group(space.model, g), group(space.point, g), group(space.at, g)
+        move = group(space.move, g)
         direction.respond(pattern, limited, state, model, point, at, move, work)
         primal = direction.primal_reach(width, point, at, move, primal, _precision(fraction), work)
-        primal = direction.within_trust(
-            pattern, model, point, at, move, primal, state.slack / state.products, how.growth
-        )
-        dual = direction.dual_reach(
-            pattern, 0 if state.error > how.free else width, point, move, dual, _precision(price_fraction), work
-        )
+        primal = direction.within_trust(pattern, model, point, at, move, primal, mu, how.growth)
+        dual = direction.dual_reach(pattern, bounded, point, move, dual, _precision(price_fraction), work)
     primal, dual = fraction * primal, price_fraction * dual
     if state.error < how.split:
         primal = dual = min(primal, dual)
 
-    if state.phase == CORRECTING:
+    if state.phase != PREDICTING:
         for g in range(groups):
             direction.advance(width, group(space.point, g), group(space.move, g), primal, dual, 1 - fraction)
         state.iteration += 1
@@ -171,8 +161,7 @@ def _follow(
         after += direction.complementarity_after(width, *views, primal, dual)
     centring = max(min((after / state.slack) ** 3, how.most_centring), how.centring)
     target = max(centring * state.slack, min(how.floor * state.unmet, state.slack))
-    # Below the tolerance there is nothing to gain, and centring there clears the last residuals.
-    target = max(target, 0.1 * how.tolerance * state.objective)
+    target = max(target, 0.1 * how.tolerance * state.objective)  # below that there is nothing to gain
     return target / state.products, how.bend * min(primal, dual)
 
 

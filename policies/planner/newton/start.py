@@ -121,12 +121,12 @@ def first_iterate(
     state: Any,
     mu: float,
     point: Point,
-    room: Floats,
+    scratch: Floats,
 ) -> None:
-    """Near the guess, inside every bound, and with every product x·z equal to `mu`. `room` is scratch."""
+    """Near the guess, inside every bound, and with every product x·z equal to `mu`."""
     slots, users, antennas = tables.downlink.shape
     variables, cost, unit = len(pattern.weight), len(pattern.energy_rows), tables.variable_unit
-    strongest = 1.0
+    left, prices, strongest = slot(scratch, 0), slot(scratch, 1), 1.0
     for i in range(slots):
         channels, gain = slot(model.channels, i), 0.0
         for k in range(users):
@@ -137,20 +137,26 @@ def first_iterate(
     if pattern.trace_row < cost:
         most_power = -slot(model.constant, 0)[pattern.trace_row] / state.trace_coefficient
         trace_price += mu / most_power
-    price = 0.7 * trace_price / strongest  # so that Z is well inside its cone
+    beam_price = 0.7 * trace_price / strongest  # so that Z is well inside its cone
+    for r in range(
+        cost
+    ):  # where the beams only feed a harvester, energy may be scarce however cheap they are
+        reached = pattern.first_beam <= r < pattern.first_beam + users
+        prices[r] = beam_price if reached else max(beam_price, _MARGIN)
+    prices[cost] = 1.0
 
     for i in range(len(point.x) * LANES):
         slot(point.y, i)[cost] = 1.0
         for m in range(antennas):
             slot(point.Q, i)[m, m] = min(mu / trace_price, 0.5 * most_power / antennas)
     for i in range(slots):
-        x, y, z, left = slot(point.x, i), slot(point.y, i), slot(point.z, i), slot(room, i)
+        x, y, z = slot(point.x, i), slot(point.y, i), slot(point.z, i)
         live, coefficient = slot(model.live, i), slot(model.coefficient, i)
         for j in range(variables):
             x[j] = _MARGIN
         for t in range(pattern.first_cube, pattern.first_radio):
             j = pattern.terms[t, 1]
-            worth = coefficient[t] * (price if pattern.terms[t, 0] < cost else 1.0)
+            worth = coefficient[t] * prices[pattern.terms[t, 0]]
             x[j] = min(x[j], 0.5 * (mu / worth) ** (1 / 3))
         for j in range(variables):
             x[j] = min(tables.guess[i, j] + x[j] * unit[j], 0.8 * tables.upper[i, j]) / unit[j]
@@ -161,7 +167,7 @@ def first_iterate(
             guessed = tables.guess[i, bits] / unit[bits]
             if live[airtime]:
                 guessed *= min(share * unit[airtime] / tables.guess[i, airtime], 1.0)
-            rise = min(0.3, math.log1p(mu / (price * share * coefficient[t])))
+            rise = min(0.3, math.log1p(mu / (prices[pattern.terms[t, 0]] * share * coefficient[t])))
             if live[bits]:
                 x[bits] = min(x[bits], guessed + rise * share / coefficient[t + pattern.radios])
 
@@ -175,11 +181,11 @@ def first_iterate(
             )
         for s in range(len(pattern.stores)):
             j, r = pattern.stores[s, 0], pattern.stores[s, 1]
-            level = mu / price if pattern.energy_rows[r] else max(left[r], 0.0) + _MARGIN
+            level = mu / prices[r] if pattern.energy_rows[r] else max(left[r], 0.0) + _MARGIN
             x[j] = min(level, 0.8 * tables.upper[i, j] / unit[j])
         for s in range(len(pattern.slacks)):
             r, j = pattern.slacks[s, 0], pattern.slacks[s, 1]
-            x[j] = live[j] * (mu / price if pattern.energy_rows[r] else max(0.5 * left[r], _MARGIN))
+            x[j] = live[j] * (mu / prices[r] if pattern.energy_rows[r] else max(0.5 * left[r], _MARGIN))
             y[r] = mu / x[j] if live[j] else 0.0
         for n in range(state.limited):
             j = limited[n]

@@ -1,7 +1,7 @@
 """The dual bound. It works from the problem in SI units and shares no code with any solver.
 
-For any prices, the least of the Lagrangian is below the cost of every plan. It is what the arrivals and demands
-are worth at those prices, less the most that each CPU, radio, harvester, battery and queue could earn at them.
+For any prices, the least value of the Lagrangian is below the cost of every plan. It is what the arrivals and
+demands are worth at those prices, less the most that each CPU, radio, harvester, battery and queue could earn.
 docs/model.md has the formula. Everything here also runs uncompiled.
 """
 
@@ -31,7 +31,12 @@ def lagrangian(
     """Its least value, with the objective multiplied by `weight`; and the sum of its positive terms."""
     received = prices.energy * problem.efficiency if prices.received is None else prices.received
     slots, users, antennas = problem.downlink.shape
-    scratch = np.zeros((slots, users)), np.zeros((slots, users)), np.zeros(slots), np.zeros((antennas,) * 2, complex)
+    scratch = (
+        np.zeros((slots, users)),
+        np.zeros((slots, users)),
+        np.zeros(slots),
+        np.zeros((antennas,) * 2, complex),
+    )
     arguments = problem, prices.energy, prices.task, prices.server, prices.power, received, weight, *scratch
     if prices.received is None and problem.piece_width.size:
         return -math.inf, 0.0
@@ -41,9 +46,27 @@ def lagrangian(
         return getattr(_least, "py_func", _least)(*arguments)
 
 
+def sending_prices(problem: Problem, prices: Prices) -> Floats:
+    """[N] what a bit that is sent in each slot costs the server."""
+    later = np.zeros(len(prices.server))
+    _server_prices(problem, prices.server, later)
+    return later
+
+
 @entry
 def _least(
-    p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, weight: float, next_a: Floats, next_b: Floats, later_c: Floats, Z: Complexes) -> tuple[float, float]:
+    p: Problem,
+    a: Floats,
+    b: Floats,
+    c: Floats,
+    theta: Floats,
+    nu: Floats,
+    weight: float,
+    next_a: Floats,
+    next_b: Floats,
+    later_c: Floats,
+    Z: Complexes,
+) -> tuple[float, float]:
     slots, users, antennas = p.downlink.shape
     for i in range(slots - 1, 0, -1):
         chance = p.probability[i] / p.probability[p.parent[i]]
@@ -103,7 +126,7 @@ def _server_prices(p: Problem, c: Floats, later: Floats) -> float:
     slots, initial, done = len(c), 0.0, 0.0
     limited = p.server_deadline < np.inf
     for age in range(int(p.server_deadline) if limited else 1):
-        # With a deadline, each pass lets a bit wait one slot more. Without, one pass from the end lets it wait for ever.
+        # Each pass lets a bit wait one slot more. Without a deadline, one pass from the end does it all.
         for step in range(slots):
             i = step if limited else slots - 1 - step
             price = c[i] if p.last[i] or (limited and age == 0) else min(c[i], later[i])

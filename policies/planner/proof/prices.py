@@ -1,4 +1,4 @@
-"""Moves a solver's prices, which are only nearly right, to where the bound holds. The bound trusts none of it."""
+"""Moves a solver's prices, which are only nearly right, to where the bound holds."""
 
 import math
 
@@ -73,7 +73,9 @@ def proves_infeasible(problem: Problem, prices: Prices) -> bool:
 
 
 @entry
-def _tidy(p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, mean: Floats, share: Floats) -> None:
+def _tidy(
+    p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, mean: Floats, share: Floats
+) -> None:
     slots, users = a.shape
     highest = 0.0
     for k in range(users):

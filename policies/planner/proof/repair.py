@@ -36,13 +36,20 @@ def repair(problem: Problem, plan: Plan, *, beams: bool = True) -> None:
 def _may_wait(p: Problem) -> bool:
     if min(p.capacity.tolist()) < math.inf or min(p.retention.tolist()) < 1:
         return False
-    tied = (p.max_backlog[:-1] < math.inf) | (p.backlog_cost[:-1] > 0) | (p.max_local[1:] < p.max_local[:-1])
-    return not np.count_nonzero(tied)
+    reasons = p.backlog_cost, np.isfinite(p.max_backlog[:-1]), p.max_local[1:] < p.max_local[:-1]
+    return not any(map(np.count_nonzero, reasons))
 
 
 @entry
 def _mend(
-    p: Problem, local: Floats, offload: Floats, airtime: Floats, server: Floats, Q: Complexes, beams: bool, table: Floats
+    p: Problem,
+    local: Floats,
+    offload: Floats,
+    airtime: Floats,
+    server: Floats,
+    Q: Complexes,
+    beams: bool,
+    table: Floats,
 ) -> None:
     slots, users = local.shape
     spare = table[8]
@@ -53,8 +60,9 @@ def _mend(
             share = airtime[i, k]
             table[_ARRIVALS, i], table[_MAX_BACKLOG, i] = p.arrivals[i, k], p.max_backlog[i, k]
             table[_LOCAL, i], table[_MAX_LOCAL, i] = local[i, k], p.max_local[i, k]
-            # More bits in a very short airtime would cost without bound.
-            most = min(share * p.max_offload[i, k], max(offload[i, k], 0.0) + share / p.exponent[k])
+            # More bits would cost without bound in a very short airtime, and a full server may not take them.
+            more = share / p.exponent[k] if p.penalty[k] == np.inf or p.max_server == np.inf else 0.0
+            most = min(share * p.max_offload[i, k], max(offload[i, k], 0.0) + more)
             table[_OFFLOAD, i], table[_MAX_OFFLOAD, i] = offload[i, k], most if share > 0 else 0.0
         _mend_queue(table, p.parent, _NOISE if p.penalty[k] < np.inf else np.inf)
         for i in range(slots):
@@ -75,7 +83,14 @@ def _mend(
 
 
 @kernel
-def _share_slot(max_offload: Floats, max_power: float, tdma: bool, half_duplex: bool, airtime: Floats, covariance: Complexes) -> float:
+def _share_slot(
+    max_offload: Floats,
+    max_power: float,
+    tdma: bool,
+    half_duplex: bool,
+    airtime: Floats,
+    covariance: Complexes,
+) -> float:
     """Holds the power and the airtime to their limits, and returns the watts that are left."""
     power, uplink = 0.0, 0.0
     for m in range(len(covariance)):
@@ -114,8 +129,8 @@ _ARRIVALS, _ARRIVED, _BACKLOG, _MAX_BACKLOG, _LOCAL, _OFFLOAD, _MAX_LOCAL, _MAX_
 def _mend_queue(table: Floats, parent: np.ndarray, noise: float) -> None:
     """Cuts what has not arrived, and places overdue bits in the latest slots with room.
 
-    Overdue bits above the share `noise` of the arrivals are dropped. On a tree, bits placed in an earlier slot
-    are missing in its other branches, which a second pass cuts.
+    Overdue bits above the share `noise` of the arrivals are dropped. On a tree, bits placed in an earlier
+    slot are missing in its other branches, which a second pass cuts.
     """
     for _ in range(2):
         looked_back = False
@@ -154,7 +169,7 @@ def _mend_energy(
     spare: Floats,
     table: Floats,
 ) -> None:
-    """Meets each shortfall with a beam at that user, which can only help the others; or else drops bits."""
+    """Meets each shortfall with a beam at that user, which can only help the others; or drops bits."""
     level, gain, received = table[0], table[1], table[2]
     for i in range(len(local)):
         received[i], gain[i] = _received(Q[i], p.downlink[i, k])
@@ -162,13 +177,9 @@ def _mend_energy(
             watts = min((p.min_received[i, k] - received[i]) * (1 + 1e-9) / gain[i], spare[i])
             _add_beam(Q[i], p.downlink[i, k], watts, gain[i])
             received[i], spare[i] = received[i] + watts * gain[i], spare[i] - watts
-        work = p.local_cost[k] * local[i, k] ** 3 + airtime[i, k] * p.circuit_energy[k]
-        if offload[i, k] > 0:
-            work += (
-                airtime[i, k]
-                * p.noise_energy[i, k]
-                * math.expm1(p.exponent[k] * offload[i, k] / airtime[i, k])
-            )
+        computed, sent, share = local[i, k], offload[i, k], airtime[i, k]
+        work = p.local_cost[k] * computed * computed * computed + share * p.circuit_energy[k]
+        work += share * p.noise_energy[i, k] * math.expm1(p.exponent[k] * sent / share) if sent > 0 else 0.0
         stored = p.retention[k] * level[p.parent[i]] if i else p.charge[k]
         free = (stored if i else stored * (1 + _LAST_DIGITS)) + p.ambient[i, k]
         above = received[i] - p.min_received[i, k]
@@ -185,24 +196,28 @@ def _mend_energy(
                 j, short = p.parent[j], short / p.retention[k]
                 if j < 0 or level[j] + short > p.capacity[k] or (best >= 0 and age >= _LOOK_BACK):
                     break
-            if best >= 0:
+            # The energy is convex in the bits, so it falls at least in proportion to them.
+            cut = -battery / work + 1e-15 if p.penalty[k] < np.inf else np.inf
+            if best >= 0 and not (
+                cut <= 1 and p.penalty[k] * cut * (computed + sent) < p.slot_duration * least
+            ):
                 _add_beam(Q[best], p.downlink[best, k], least, gain[best])
                 received[best], spare[best] = received[best] + least * gain[best], spare[best] - least
                 j, short = p.parent[i], -battery / p.retention[k]
                 while j >= best:
                     level[j] += short
                     j, short = p.parent[j], short / p.retention[k]
-            elif (
-                p.penalty[k] < np.inf and work > 0
-            ):  # the energy is convex, so it falls at least in proportion
-                share = max(1 + battery / work, 0.0) * (1 - 1e-15)
-                local[i, k], offload[i, k] = share * local[i, k], share * offload[i, k]
-                airtime[i, k] *= share if p.circuit_energy[k] else 1.0
+            elif cut < np.inf:
+                kept = max(1 - cut, 0.0)
+                local[i, k], offload[i, k] = kept * computed, kept * sent
+                airtime[i, k] = kept * share if p.circuit_energy[k] else share
         level[i] = min(max(battery, 0.0), p.capacity[k])
 
 
 @inlined
-def _harvest(efficiency: float, widths: Floats, slopes: Floats, received: float) -> tuple[float, float, float]:
+def _harvest(
+    efficiency: float, widths: Floats, slopes: Floats, received: float
+) -> tuple[float, float, float]:
     """The watts harvested; the curve's slope there; and the further watts for which that slope holds."""
     watts, left = 0.0, max(received, 0.0)
     if len(widths) == 0:
@@ -224,7 +239,7 @@ def _received(covariance: Complexes, channel: Complexes) -> tuple[float, float]:
         for s in range(len(channel)):
             row += covariance[r, s] * channel[s]
         received += (channel[r].conjugate() * row).real
-        gain += channel[r].real ** 2 + channel[r].imag ** 2
+        gain += (channel[r] * channel[r].conjugate()).real
         power += covariance[r, r].real
     return max(received - 2e-16 * len(channel) * gain * power, 0.0), gain
 

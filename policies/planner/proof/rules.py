@@ -37,7 +37,11 @@ class Verdict(NamedTuple):
 def judge(problem: Problem, plan: Plan) -> Verdict:
     airtime = (plan.offload > 0) * 1.0 if plan.airtime is None else plan.airtime
     slots, users, antennas = problem.downlink.shape
-    scratch = np.zeros((6, slots + 1, users)), np.zeros((3, slots + 1)), np.zeros((antennas, antennas), complex)
+    scratch = (
+        np.zeros((6, slots + 1, users)),
+        np.zeros((3, slots + 1)),
+        np.zeros((antennas, antennas), complex),
+    )
     parts = plan.local, plan.offload, airtime, plan.server, plan.covariance
     rule, slot, energy, others = _judge(problem, *parts, *scratch)
     if rule or not energy + others < math.inf:
@@ -47,7 +51,15 @@ def judge(problem: Problem, plan: Plan) -> Verdict:
 
 @entry
 def _judge(
-    p: Problem, local: Floats, offload: Floats, airtime: Floats, server: Floats, Q: Complexes, of_users: Floats, of_server: Floats, work: Complexes
+    p: Problem,
+    local: Floats,
+    offload: Floats,
+    airtime: Floats,
+    server: Floats,
+    Q: Complexes,
+    of_users: Floats,
+    of_server: Floats,
+    work: Complexes,
 ) -> tuple[int, int, float, float]:
     """The first rule that is broken and its slot; the energy; and the rest of the cost."""
     slots, users, antennas = p.downlink.shape
@@ -67,7 +79,7 @@ def _judge(
             L, R, s = local[i, k], offload[i, k], airtime[i, k]
             if not (0 <= L <= p.max_local[i, k] * top and 0 <= s <= top and R >= 0):
                 return 3, i, 0.0, 0.0
-            if R > 0 and not R <= s * p.max_offload[i, k] * top:
+            if R > 0 and not s * p.max_offload[i, k] * top >= R:
                 return 3, i, 0.0, 0.0
             uplink += s * p.tdma
             sent[i] += R
