@@ -142,7 +142,7 @@ def primal_reach(
 def dual_reach(
     pattern: Pattern, width: int, point: Any, move: Any, reach: float, precision: float, work: View
 ) -> float:
-    """The same for Z, the slacks' multipliers and the first `width` others. `advance` stops the rest alone."""
+    """The same for Z, the slacks' multipliers and the first `width` others. `advance` holds the rest."""
     shrink = 1 / reach
     for j in range(width):
         shrink = maximum(-move.z[j] / (point.z[j] + 1e-300), shrink)

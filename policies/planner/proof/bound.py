@@ -1,8 +1,8 @@
 """The dual bound. It works from the problem in SI units and shares no code with any solver.
 
 For any prices, the least value of the Lagrangian is below the cost of every plan. It is what the arrivals and
-demands are worth at those prices, less the most that each CPU, radio, harvester, battery and queue could earn.
-docs/model.md has the formula. Everything here also runs uncompiled.
+demands are worth at those prices, less the most that each CPU, radio, harvester, battery and queue could
+earn. docs/model.md has the formula. Everything here also runs uncompiled.
 """
 
 import math
