@@ -24,6 +24,7 @@ from simulator.policy import Action, Observation, Policy, Setting
 from simulator.system import LIMIT_KEYS, System
 
 _DRAIN = 0.25  # of the mean arrivals: the extra load with which queues are emptied before the run ends
+_TAPER = 0.08  # V falls by this much in each slot as the end nears, so that long queues drain gently
 _STORED_SLOTS = 4.0  # a battery's target level, in typical slots of spending for each unit of V
 _EMPTY_VALUE = 1.2  # a joule in an empty battery, relative to its typical price
 _UNLIMITED = dict.fromkeys([*LIMIT_KEYS, "harvester", "user_deadline", "server_deadline"])
@@ -91,9 +92,11 @@ class Lyapunov(Policy):
     def _weighted(self, obs: Observation, problem: Problem) -> Problem:
         """The problem with the prices of waiting bits and of missing charge."""
         physics, units = self._physics, self._units
+        weight = min(self.V, 1 + _TAPER * obs.slots_left)
         backlog_cost = np.zeros(problem.arrivals.shape)
-        backlog_cost[0] = np.minimum(units.queue_weight * obs.queues / self.V, physics.drop_penalty)
-        level = units.spending * min(_STORED_SLOTS * self.V, obs.slots_left - 1)
+        backlog_cost[0] = np.minimum(units.queue_weight * obs.queues / weight, physics.drop_penalty)
+        # The level starts low, as the first means are poor estimates.
+        level = units.spending * min(_STORED_SLOTS * weight, _STORED_SLOTS + obs.slot / 4, obs.slots_left - 1)
         level = np.minimum(level, physics.battery_capacity)
         lack = np.maximum(level - obs.batteries, 0.0)
         value = _EMPTY_VALUE * units.energy_price * physics.retention * lack / np.where(lack > 0, level, 1.0)
