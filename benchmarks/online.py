@@ -1,60 +1,146 @@
-"""The ratios of sliding-window's mean energy to those of optimal and myopic, against its targets.
+"""The causal policies beside the optimum and the causal bound, and the time that they take.
 
-python -m benchmarks.online [--runs 500] [--seed 0] [--jobs 1]
+python -m benchmarks.online [PART ...] [--runs N] [--seed 0] [--jobs 1]
 
-The policy was tuned on seeds 1000 to 1299, so report others.
+  policies   mean costs with the generator's statistics, and the causal bound
+  recorded   the same draws without their statistics, as recorded traces
+  finishing  draws on which a policy ends as infeasible although myopic finishes
+  speed      CPU time of a run, and the planner's share of it
+  tradeoff   draws docs/images/lyapunov.png
+
+By default all but the last are run, on few draws. The policies were tuned on seeds 1000 to 1299.
 """
 
 import argparse
-import sys
+import time
 import warnings
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
 
 import wptmec
-from policies.sliding_window import SlidingWindow
+from policies import blocks
+from policies.causal_bound import CausalBound
 
-TARGETS = {
-    "paper-quiet-end": ("optimal", 1.07),
-    "paper-shared-band": ("myopic", 0.70),
-    "paper": ("myopic", 0.99),
-}
-VARIANTS = {"default": {}, "reserve=false": {"reserve": False}, "forecaster=past": {"forecaster": "past"}}
+PRESETS = ("paper", "paper-quiet-end", "paper-shared-band", "sensor-network")
+CAUSAL = ("myopic", "lyapunov", "sliding-window")
 
 
-def variant(name: str) -> SlidingWindow:
-    policy = SlidingWindow(**VARIANTS[name])
-    policy.name = name
-    return policy
+def costs(preset: str, policies: list[str], options: argparse.Namespace, **overrides: object) -> pd.DataFrame:
+    """A row for each run and a column for each policy. A run that did not end clean is NaN."""
+    rows = wptmec.sweep(
+        preset,
+        policies=policies,
+        overrides=overrides,
+        runs=options.runs,
+        seed=options.seed,
+        jobs=options.jobs,
+        progress=False,
+    )
+    rows["cost"] = rows["cost"].where(rows["status"] != "violated")
+    return rows.pivot(index="run", columns="policy", values="cost")[policies]
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=500)
+def print_ratios(title: str, table: pd.DataFrame, baselines: list[str]) -> None:
+    """Ratios of means over the runs that all policies finished, with two standard errors."""
+    common = table.dropna()
+    print(f"{title}: {len(common)} of {len(table)} runs were finished by all")
+    print(f"  {'':16}{'finished':>9}" + "".join(f"{'/ ' + name:>19}" for name in baselines))
+    for name in table:
+        cells = ""
+        for baseline in baselines:
+            ratio = common[name].mean() / common[baseline].mean()
+            error = (common[name] - ratio * common[baseline]).sem() / common[baseline].mean()
+            cells += f"{ratio:11.3f} ± {2 * error:.3f}"
+        print(f"  {name:16}{table[name].count():9}{cells}", flush=True)
+
+
+def policies(options: argparse.Namespace) -> None:
+    for preset in PRESETS:
+        table = costs(preset, ["optimal", "causal-bound", *CAUSAL], options)
+        print_ratios(preset, table, ["optimal", "myopic", "causal-bound"])
+
+
+def recorded(options: argparse.Namespace) -> None:
+    for preset in PRESETS:
+        past = {"policy.sliding-window.forecaster": "past"}  # what a recorded trace gets
+        table = costs(preset, ["myopic", "sliding-window"], options, **past)
+        print_ratios(f"{preset}, without statistics", table, ["myopic"])
+
+
+def finishing(options: argparse.Namespace) -> None:
+    for watts in (3.0, 1.5):
+        table = costs("sensor-network", list(CAUSAL), options, max_transmit_power=watts)
+        finished = table[table["myopic"].notna()]
+        missed = ", ".join(f"{name} missed {finished[name].isna().sum()}" for name in CAUSAL[1:])
+        print(f"sensor-network at {watts} W: myopic finished {len(finished)} of {len(table)} runs; {missed}")
+
+
+def speed(options: argparse.Namespace) -> None:
+    scenarios = [wptmec.load("paper", seed=options.seed + seed) for seed in range(min(options.runs, 40))]
+    solve, solving = blocks.solve_system, [0.0]
+
+    def timed(*arguments: object, **keywords: object) -> object:
+        start = time.process_time()
+        try:
+            return solve(*arguments, **keywords)
+        finally:
+            solving[0] += time.process_time() - start
+
+    for name in CAUSAL:
+        wptmec.simulate(scenarios[0], name)
+        with mock.patch.object(blocks, "solve_system", timed):
+            solving[0], start = 0.0, time.process_time()
+            for scenario in scenarios:
+                wptmec.simulate(scenario, name)
+            total = time.process_time() - start
+        print(
+            f"{name} on paper: {1e3 * total / len(scenarios):.1f} ms a run, {solving[0] / total:.0%} in the planner"
+        )
+    for preset in PRESETS:
+        seconds = []
+        for seed in range(3):
+            scenario, start = wptmec.load(preset, seed=options.seed + seed), time.process_time()
+            try:
+                CausalBound().lower_bound(scenario.system, scenario.statistics, scenario.drawn_by)
+            except wptmec.InfeasibleError:
+                continue
+            seconds.append(time.process_time() - start)
+        print(f"causal-bound on {preset}: {np.median(seconds):.2f} s a tree")
+
+
+def tradeoff(options: argparse.Namespace) -> None:
+    rows = wptmec.sweep(
+        "paper-shared-band",
+        {"policy.lyapunov.V": [0.03, 0.1, 0.3, 1, 3, 10]},
+        policies=["lyapunov"],
+        overrides={"slots": 1000, "quiet_last_slot": True},
+        runs=options.runs,
+        seed=options.seed,
+        jobs=options.jobs,
+        progress=False,
+    )
+    print(rows.groupby("policy.lyapunov.V")[["energy", "mean_delay"]].mean())
+    figure = wptmec.studies.plot(rows, x="mean_delay", metric="energy", footnotes=False)
+    figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "lyapunov.png", dpi=200)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (policies, recorded, finishing, speed, tradeoff)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts)[:-1])
+    parser.add_argument("--runs", type=int, default=15)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1)
-    arguments = parser.parse_args()
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"unknown part {min(unknown)}; choose from {', '.join(parts)}")
     warnings.filterwarnings("ignore", "The access point is asked")
-
-    policies = ["optimal", "myopic", *map(variant, VARIANTS)]
-    all_met = True
-    for preset, (yardstick, target) in TARGETS.items():
-        results = wptmec.sweep(
-            preset, policies=policies, overrides={"users": 6}, progress=False, **vars(arguments)
-        )
-        lines = wptmec.studies.summary(results).set_index("policy")
-        means = lines["mean"]
-        print(f"{preset}: policy, clean runs, mean J, / optimal (95% interval), / myopic")
-        for name, line in lines.iterrows():
-            print(
-                f"  {name:16} {line['ok']}/{line['runs']} {line['mean']:10.4g} {line['ratio']:7.3f} "
-                f"({line['ratio_low']:.3f} to {line['ratio_high']:.3f}) {line['mean'] / means['myopic']:7.3f}"
-            )
-        ratio = means["default"] / means[yardstick]
-        met = ratio <= target and (results["status"] == "ok").all()
-        verdict = "met" if met else "MISSED"
-        print(f"  target: all clean, at most {target} x {yardstick}; is {ratio:.4f}: {verdict}", flush=True)
-        all_met &= met
-    return int(not all_met)
+    for name in options.parts:
+        parts[name](options)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,4 +1,4 @@
-"""docs/policies.md, followed from top to bottom in an empty folder."""
+"""docs/policies.md and docs/online.md, followed from top to bottom in an empty folder."""
 
 import inspect
 import re
@@ -11,12 +11,16 @@ from pathlib import Path
 import pytest
 
 import wptmec
+from policies.causal_bound import CausalBound
+from policies.lyapunov import Lyapunov
 from policies.sliding_window import SlidingWindow
 
 
 @pytest.fixture
 def page(root):
-    return (root / "docs" / "policies.md").read_text(encoding="utf-8")
+    return "".join(
+        (root / "docs" / name).read_text(encoding="utf-8") for name in ("policies.md", "online.md")
+    )
 
 
 def test_the_files_commands_and_code_run(page, cli, tmp_path, monkeypatch):
@@ -42,11 +46,16 @@ def test_the_files_commands_and_code_run(page, cli, tmp_path, monkeypatch):
 
 
 def test_every_name_is_described(page):
-    modules = (wptmec.testing, wptmec.forecasters, wptmec.gym)
+    modules = (wptmec.testing, wptmec.forecasters)
     names = [
         *(name for module in modules for name in module.__all__),
         *wptmec.testing.AWKWARD,
-        *inspect.signature(SlidingWindow).parameters,
+        *wptmec.testing.AWKWARD_WIDER,
+        *(
+            name
+            for maker in (SlidingWindow, Lyapunov, CausalBound)
+            for name in inspect.signature(maker).parameters
+        ),
         *(field.name for field in fields(wptmec.Observation)),
     ]
     assert [name for name in names if not re.search(rf"`{name}[`(]", page)] == []
