@@ -164,7 +164,7 @@ def droo(path, frames):
     better = ", ".join(f"row {rows[index]} by {gain[index]:.3%}" for index in np.flatnonzero(gain > 2e-5))
     print(f"DROO's rows {rows[0]} to {rows[-1]}: {clean} clean, {proved} proved")
     print(f"  least found / stored - 1: {gain.min():.1e}; better than stored: {better or 'none'}")
-    print(f"  median time {np.median(times):.2f} s, longest {max(times):.2f} s")
+    print(f"  median time {np.median(times):.2f} s, longest {max(times):.2f} s", flush=True)
 
 
 def main():

@@ -7,6 +7,7 @@ charges in the other. With a drop penalty, the AP powers only the part of the us
 import math
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def plan_separately(
         charging = apart.changed(arrivals=0, max_local=0, demand=demand)
         solution = solve_system(physics, charging, solver, labels, budget=budget)
         plan = replace(wishes, covariance=solution.plan.covariance)
-    used = (plan.offload > 0) if plan.airtime is None else plan.airtime
+    used = np.where(plan.offload > 0, 1.0, 0.0) if plan.airtime is None else plan.airtime
     plan.airtime = share * used if problem.has_airtime else None
     if (verdict := space_of(physics, problem).judge(plan)).breach:
         raise SolverError(f"The plan of separate breaks a rule: {verdict.breach}.")
@@ -92,7 +93,7 @@ def _own_schedules(problem: Problem, labels: Labels, binary: bool, budget: int |
     if binary:  # a user who finds no schedule of its own takes the faster mode in each slot
         sends = senders & (problem.max_offload > problem.max_local)
         local, offload, server = selfish_schedule(_in_modes(problem, sends))
-    airtime = 1.0 * (offload > 0)
+    airtime = np.where(offload > 0, 1.0, 0.0)
     # Water-filling knows neither circuit power nor modes. With them, each user has a problem of its own.
     for user in np.flatnonzero(senders & (binary | (problem.circuit_energy > 0))).tolist():
         with suppress(InfeasibleError, SolverError):  # a user who must drop bits works as fast as it can
@@ -101,7 +102,7 @@ def _own_schedules(problem: Problem, labels: Labels, binary: bool, budget: int |
             airtime[:, [user]] = own.offload > 0 if own.airtime is None else own.airtime
     if binary or problem.circuit_energy.any():  # as if the users sent these bits the moment they arrived
         server = selfish_schedule(problem.changed(arrivals=offload, max_backlog=0, max_local=0))[2]
-    plan = Plan(local, offload, server, np.zeros((slots, antennas, antennas)), airtime)
+    plan = Plan(local, offload, server, np.zeros((slots, antennas, antennas), complex), airtime)
     repair(checked(_in_modes(problem, offload > 0), labels) if binary else problem, plan, beams=False)
     return plan
 
@@ -122,8 +123,9 @@ def _best_alone(alone: Problem, binary: bool, budget: int | None) -> Plan:
 def _alone(problem: Problem, user: int) -> Problem:
     """One user, who pays a joule for a joule and drops nothing, and a server that costs nothing."""
     slots = len(problem.parent)
+    own: dict[str, Any] = {name: frozen(getattr(problem, name)[..., [user]]) for name in _PER_USER}
     alone = problem._replace(
-        **{name: frozen(getattr(problem, name)[..., [user]]) for name in _PER_USER},
+        **own,
         downlink=frozen(np.ones((slots, 1, 1)), complex),
         max_power=math.inf,
         server_cost=0.0,

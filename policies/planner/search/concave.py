@@ -40,7 +40,8 @@ def constant(start: Floats, harvest: Floats) -> Concave:
 
 def above(x: Floats, y: Floats) -> Concave:
     """The least concave curve above the points [T,N,K] that never falls, chord by steepest chord."""
-    widths, slopes = [], []
+    widths: list[Floats] = []
+    slopes: list[Floats] = []
     # A jump at the very start is taken as done. A piece so steep would spoil the solver's scaling.
     base = np.where(y - y[0] >= JUMP * (x - x[0]), y, 0.0).max(axis=0)
     at_x, at_y = x[0], base

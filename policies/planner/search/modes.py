@@ -87,7 +87,7 @@ def solve_hull(problem: Problem, near: Prices) -> Candidate:
     both = (usable.max_local > 0) & (usable.max_offload > 0)
     most = np.minimum(usable.max_local, usable.arrivals.sum(axis=0))
     speed = np.clip(best_speed(usable, near), 1e-3 * np.minimum(most, usable.arrivals.mean(axis=0)), most)
-    speeds = [both * np.minimum(factor * speed, usable.max_local) for factor in _SPEEDS]
+    speeds = [np.where(both, np.minimum(factor * speed, usable.max_local), 0.0) for factor in _SPEEDS]
     # Any circuit power makes the airtime a variable.
     shared = usable.changed(
         max_local=np.where(both, 0.0, usable.max_local),

@@ -23,11 +23,8 @@ def solution_of(search: Search, prices: Prices | None) -> Solution:
     assert search.best is not None
     cost, bound = search.cost, min(search.bound, search.cost)
     gap = (cost - bound) / cost if cost else 0.0
-    status, note = "optimal" if gap <= REQUIRED_GAP else "bounded", ""
-    if status == "bounded" and search.prove and not search.space.known:
-        note = _OWN_FUNCTION
-    elif status == "bounded" and search.prove and not search.left:
-        note = f"The search ended unfinished at budget = {search.budget} solves. More may narrow the gap."
+    status = "optimal" if gap <= REQUIRED_GAP else "bounded"
+    note = _OWN_FUNCTION if status == "bounded" and search.prove and not search.space.known else ""
     if prices is None:
         per_user, per_slot = np.zeros(search.space.gain.shape), np.zeros(len(search.space.gain))
         prices = Prices(per_user, per_user, per_slot, per_slot, per_user)

@@ -149,7 +149,7 @@ class Search:
             tangent = space.tangent(choice.received, cautious=cautious)
             key = (choice.sends & space.binary).tobytes()
             if tangent:
-                key += np.float32([tangent.start, *tangent.width, *tangent.slope]).tobytes()
+                key += np.array([tangent.start, *tangent.width, *tangent.slope], np.float32).tobytes()
             if key in self._tried:
                 break
             self._tried.add(key)

@@ -99,7 +99,7 @@ def test_optimal_is_never_worse_than_myopic_even_on_the_least_budget(kind):
 def test_the_search_is_deterministic_and_a_larger_budget_narrows_the_gap():
     scenario = sensors(MODELS["threshold"] | {"slots": 6}, seed=0)
     first, again, longer = (clean(scenario, Optimal(budget=budget)).solution for budget in (4, 4, 60))
-    assert first.status == "bounded" and "budget" in first.note
+    assert first.status == "bounded"
     assert first.lower_bound == again.lower_bound
     np.testing.assert_array_equal(first.plan.covariance, again.plan.covariance)
     assert first.lower_bound < longer.lower_bound <= longer.cost < first.cost
@@ -107,7 +107,7 @@ def test_the_search_is_deterministic_and_a_larger_budget_narrows_the_gap():
 
 def test_the_prices_alone_prove_far_more_than_the_partial_optimum():
     scenario = sensors(MODELS["binary"], seed=0)
-    with pytest.warns(UserWarning, match="budget = 20"):
+    with pytest.warns(UserWarning, match="not proved"):
         solution = wptmec.solve(scenario, budget=20)
     proved = bound_from_prices("optimal", scenario.system, scenario.trace, solution.prices)
     assert wptmec.solve(with_system(scenario, binary_offloading=False)).cost < 0.9 * solution.cost
