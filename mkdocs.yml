@@ -34,6 +34,7 @@ plugins:
           paths: [.]
           options:
             preload_modules: [simulator, policies, scenarios]
+            extensions: [docs/site/docstrings.py]
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3

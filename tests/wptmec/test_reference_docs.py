@@ -114,7 +114,8 @@ def test_the_tutorial_prints_what_it_shows_and_ends_in_a_figure_and_a_table(tuto
     assert Path("energy.pdf").read_bytes().startswith(b"%PDF")
     assert Path("table.tex").read_text().count("Threshold (proposed) &") == 4
     if shutil.which("pdflatex"):
-        Path("paper.tex").write_text(blocks(page("tutorial"), "latex")[0])
+        start = r"\documentclass{article}\usepackage{booktabs,graphicx}\textwidth=3.5in\begin{document}"
+        Path("paper.tex").write_text(start + blocks(page("tutorial"), "latex")[0] + r"\end{document}")
         done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper.tex"], capture_output=True)
         assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout
 
@@ -160,12 +161,11 @@ def test_install_lines_name_the_clone_and_extras_that_exist(root):
     """The package is on no index."""
     setup = ConfigParser()
     setup.read(root / "setup.cfg", encoding="utf-8")
-    allowed = {".", *(f'".[{extra}]"' for extra in setup["options.extras_require"])}
+    allowed = {f'".[{extra}]"' for extra in setup["options.extras_require"]}
     folders = ("docs", "examples", "wptmec", "scenarios", "policies", "simulator")
     for path in [root / "README.md", *(path for name in folders for path in (root / name).rglob("*"))]:
         if path.suffix in (".md", ".py"):
-            for target in re.findall(r"pip install (?:-e )?([^\s`']+)", path.read_text(encoding="utf-8")):
-                target = re.sub(r'(?<=")[.,]?"*$', "", target.replace("\\", ""))
+            for target in re.findall(r'pip install (?:-e )?("[^"]+"|\S+)', path.read_text(encoding="utf-8")):
                 assert target in allowed or not re.search(r"wptmec|\[", target), f"{path.name}: {target}"
 
 
