@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
@@ -18,7 +19,7 @@ import wptmec
 from wptmec.gym import AgentPolicy, EnvV1
 
 COPIES = 16  # of the environment, so that the network decides for many episodes at once
-TEST_SEED = 0  # training seed s plays the draws of the seeds 1000·s to 1000·s + 15
+TEST_SEED = 500  # training seed s plays the draws of the seeds 1000·s to 1000·s + 15
 
 
 def train(env: EnvV1, seed: int, steps: int) -> PPO:
@@ -44,13 +45,25 @@ def as_policy(model: PPO, env: EnvV1, name: str) -> AgentPolicy:
 
 def report(env: EnvV1, agents: list[AgentPolicy], runs: int) -> None:
     zero = AgentPolicy(lambda observation: np.zeros(env.action_space.shape), env, "zero-action")
-    policies = ["myopic", zero, *agents, "sliding-window", "causal-bound", "optimal"]
+    policies = ["myopic", zero, *agents, "sliding-window", "optimal"]
     rows = wptmec.sweep(env.scenario, runs=runs, seed=TEST_SEED, policies=policies)
     for baseline in ("myopic", "zero-action"):
-        table = wptmec.studies.summary(rows, baseline=baseline)
-        print(f"\nMean cost in joules, and its ratio to that of {baseline} with the paired 95% interval")
-        columns = ["policy", "ok", "mean", "pairs", "ratio", "ratio_low", "ratio_high"]
-        print(table[columns].to_string(index=False, float_format="{:.3f}".format))
+        print(f"\nOn the draws that all finished: the mean cost in joules, and its ratio to {baseline}'s")
+        show(wptmec.studies.summary(rows, baseline=baseline, draws="common"), "ratio")
+
+    # In a rare deep fade no policy can finish, so the bound is finite only if lost bits have a price.
+    dropping = {"drop_penalty": 5e-3} if env.scenario.system.drop_penalty is None else {}
+    bound = wptmec.sweep(
+        env.scenario, runs=runs, seed=TEST_SEED, policies=["causal-bound"], overrides=dropping
+    )
+    print("\nOn all draws: the mean cost in joules, and its ratio to the bound for causal policies")
+    show(wptmec.studies.summary(pd.concat([rows, bound], ignore_index=True), metric="cost"), "over_bound")
+
+
+def show(summary: pd.DataFrame, ratio: str) -> None:
+    columns = ["policy", "ok", "mean", ratio, f"{ratio}_low", f"{ratio}_high"]
+    headings = ["policy", "finished", "mean", "ratio", "95% from", "to"]
+    print(summary[columns].to_string(index=False, header=headings, float_format="{:.3f}".format, na_rep="-"))
 
 
 def main() -> None:

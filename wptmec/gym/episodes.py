@@ -17,7 +17,7 @@ _PARTS = ("arrivals", "downlink", "uplink", "ambient")
 
 
 class Episodes:
-    """The episodes of a scenario, each of `slots` slots."""
+    """The episodes of a scenario, each of `slots` slots. Unless they `vary`, all are the same."""
 
     def __init__(self, scenario: Scenario, window: int | None) -> None:
         generated, slots = _is_own_draw(scenario), scenario.trace.slots
@@ -29,6 +29,7 @@ class Episodes:
             raise InputError("window cuts a recorded trace, but this one is generated. Set slots instead.")
         if self.slots > slots:
             raise InputError(f"window is {window}, but the trace has {slots} slots. Lower it.")
+        self.vary = generated or self.slots < slots
 
     def episode(self, seed: int, run: int) -> Scenario:
         """Of a generator, the same realisation as that run of a sweep with that seed."""

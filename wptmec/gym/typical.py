@@ -74,7 +74,7 @@ class _Played(NamedTuple):
 def measure(system: System, episodes: Episodes, sample: Trace, planner: SlotPlanner) -> Typical:
     """The typical sizes. They depend on no seed that a user gives."""
     physics = physics_of(system, sample.users)
-    count = min(math.ceil(_PLAYED_SLOTS / episodes.slots), _PLAYED_EPISODES)
+    count = min(math.ceil(_PLAYED_SLOTS / episodes.slots), _PLAYED_EPISODES) if episodes.vary else 1
     traces = [episodes.episode(SAMPLE_SEED, run).trace for run in range(count)]
     ends = [trace.window(max(trace.slots - _PLAYED_SLOTS, 0), trace.slots) for trace in traces]
     runs = [_play(system, trace, planner) for trace in ends]

@@ -50,6 +50,13 @@ def test_any_action_is_clean_in_the_wider_model(preset):
     assert_the_return_is_the_cost(EnvV1(wptmec.Scenario(whole.system, trace)))
 
 
+@pytest.mark.parametrize("keys", [{"harvester": "logistic"}, {"binary_offloading": True}])
+def test_any_action_is_clean_without_convexity_or_dropping(keys):
+    sizes = {"slots": 3, "arrivals_max": 2e3}
+    scenario = wptmec.load("sensor-network", overrides=sizes | keys)
+    assert_the_return_is_the_cost(EnvV1(replace(scenario, statistics=None)))
+
+
 def test_an_episode_stops_only_where_no_clean_slot_exists():
     statuses = []
     for seed in range(10):
