@@ -36,7 +36,6 @@ class Translator(Protocol):
 class Environment(gymnasium.Env[Features, Any]):
     """One step is one slot. A version adds its spaces, its translator and its penalty."""
 
-    observation_space: gymnasium.spaces.Box
     penalty: float
     reward_scale = 1.0
     _translator: Translator
@@ -116,7 +115,7 @@ class Environment(gymnasium.Env[Features, Any]):
     def _end(self, cost: float, info: dict[str, Any]) -> Step:
         self._simulation = None
         return (
-            np.zeros(self.observation_space.shape, np.float32),
+            np.zeros(self.observation_space.shape or (), np.float32),
             -cost / self.reward_scale,
             True,
             False,

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Episodes:
             raise InputError("window cuts a recorded trace, but this one is generated. Set slots instead.")
         if self.slots > slots:
             raise InputError(f"window is {window}, but the trace has {slots} slots. Lower it.")
-        self.vary = generated or self.slots < slots
+        self.vary: bool = generated or self.slots < slots
 
     def episode(self, seed: int, run: int) -> Scenario:
         """Of a generator, the same realisation as that run of a sweep with that seed."""
@@ -47,7 +48,8 @@ class Episodes:
         rng = np.random.default_rng(0)
         draws = [model.for_run(SAMPLE_SEED, run).draw(rng) for run in range(-(-_SAMPLE_SLOTS // self.slots))]
         given = [part for part in _PARTS if getattr(draws[0], part) is not None]
-        return Trace(**{part: np.concatenate([getattr(draw, part) for draw in draws]) for part in given})
+        parts: dict[str, Any] = {part: np.concatenate([getattr(d, part) for d in draws]) for part in given}
+        return Trace(**parts)
 
 
 def _is_own_draw(scenario: Scenario) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +103,7 @@ def _play(system: System, trace: Trace, planner: SlotPlanner) -> _Played:
     for slot in range(trace.slots):
         obs = simulation.observe()
         try:
-            action = planner.action(
+            action: Any = planner.action(
                 obs, obs.queues, np.zeros(obs.users), obs.batteries + _STORED_SLOTS * spent
             )
         except (InfeasibleError, SolverError):
