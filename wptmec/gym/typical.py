@@ -110,7 +110,8 @@ def _play(system: System, trace: Trace, planner: SlotPlanner) -> _Played:
             return _Played(*(column[:slot] for column in played))
         spent = physics.user_energy(action.local, action.offload, obs.uplink, action.airtime)
         power = np.trace(action.covariance).real
-        row = (obs.slots_left == 1, simulation.step(action), power, action.local, action.offload, spent)
+        cost = simulation.step(action)
+        row: Any = (obs.slots_left == 1, cost, power, action.local, action.offload, spent)
         for column, value in zip(played, row, strict=True):
             column[slot] = value
     return played
