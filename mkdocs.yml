@@ -35,10 +35,12 @@ plugins:
           options:
             preload_modules: [simulator, policies, scenarios]
             extensions: [docs/site/docstrings.py]
+            docstring_options: { returns_multiple_items: false, returns_named_value: false }
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3
             inherited_members: true
+            line_length: 90
             members_order: source
             merge_init_into_class: true
             separate_signature: true
@@ -71,8 +73,8 @@ nav:
       - The paper's claims: paper.md
   - Python:
       - Overview: python.md
-      - wptmec: api/wptmec.md
-      - Submodules: api/submodules.md
+      - API reference: api/wptmec.md
+      - API of the submodules: api/submodules.md
   - Project:
       - The solvers: solver.md
       - Performance: performance.md
