@@ -27,7 +27,7 @@ _DEVICE = _any_of(
     "mobile vehicle machine subscriber customer agent endpoint mac imsi imei rnti uid eui"
 )
 _NO_USER = _any_of("server gateway gw ap bs cell channel flow session dst dest destination receiver app type")
-_LABEL = _any_of("id ids idx index no nr num number name key uuid addr address eui ip mac label code")
+_LABEL = _any_of("id ids idx index no nr num number name key uuid addr address eui ip mac port label code")
 _EVENT = _any_of(
     "task packet pkt request req event job msg message frame row record sample seq sequence line entry "
     "slot timeslot step round period interval iteration iter tick tti subframe trial run"
@@ -70,6 +70,10 @@ def words(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 
+def without_brackets(heading: str) -> str:
+    return re.sub(r"(?<=\w)\s*[(\[].*[)\]]$", "", heading)
+
+
 def is_usual(heading: str) -> bool:
     return fold(split_unit(heading)[0]) in _USUAL
 
@@ -79,7 +83,12 @@ def is_label(name: str) -> bool:
     return len(words(name)) > 1 and re.fullmatch(_LABEL, words(name)[-1]) is not None
 
 
+def is_gap(name: str) -> bool:
+    """Whether it says that each time is counted from the event before."""
+    return re.search(r"\b(inter ?arrivals?|iat|delta|gap)\b", " ".join(words(name))) is not None
+
+
 def meaning(name: str) -> Meaning | None:
     """Of a heading without its unit. It is a hint, since a user may have any name."""
-    text = "".join(f"{word} " for word in words(re.sub(r"(?<=\w)\s*[(\[].*[)\]]$", "", name))[:8])
+    text = "".join(f"{word} " for word in words(without_brackets(name))[:8])
     return next((kind for kind, forms in _MEANINGS.items() if re.fullmatch("|".join(forms), text)), None)

@@ -38,9 +38,8 @@ def likely_mix_ups(trace: Trace, assumed: Collection[str], stated: bool) -> list
         if gain.max() > 1:
             found.append(
                 f"The {role} has power gains above 1 (up to {gain.max():.4g}), so more would arrive than was "
-                "sent. "
-                f'For path losses in dB, set trace.{role}.kind to "loss_dB". '
-                "For normalised values, set its scale."
+                f'sent. For path losses in dB, set trace.{role}.kind to "loss_dB". For normalised values, '
+                "set its scale."
             )
     if (
         _is_phaseless(trace)

@@ -178,7 +178,7 @@ class FileKeys(DialectKeys):
 class PartKeys(FileKeys):
     variable: Annotated[list[str], BeforeValidator(_variable)] | None = None  # one, or two halves
     columns: Annotated[list[Column], BeforeValidator(_columns), Field(min_length=1)] | None = None
-    slot_column: Column | None = None
+    slot_column: Column | bool | None = None
     time_column: Column | bool | None = None
     user_column: Column | bool | None = None
     time_unit: Annotated[str, BeforeValidator(_time_unit)] | None = None

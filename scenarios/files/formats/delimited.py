@@ -32,6 +32,7 @@ _END_COMMENT = re.compile(r'(?<=\d)[ \t]+(?:#|%|//) ?[^\W\d][^"\r\n]*(?=[\r\n]|\
 _SPACED_COMPLEX = re.compile(
     r"(?<=[\d.]) +[+-] *-?(?:[\d.,]+(?:e[+-]?\d+)? ?\*?(?:im|[ij])\b|[ij]\*?[\d.])", re.IGNORECASE
 )
+_PAIR = re.compile(r"\( *(-?[\d.]+(?:[eE][+-]?\d+)?), *(-?[\d.]+(?:[eE][+-]?\d+)?)\)")  # C++'s (re,im)
 _SPACED_TIME = re.compile(rf"(?<!\S)(?:{MOMENT})(?!\S)")
 _SPACED_UNIT = re.compile(r"(?<=[^\W\d]) (?=[(\[][^\W\d]+[)\]])")
 
@@ -84,6 +85,8 @@ def _text(file: File, keys: DialectKeys) -> str:
         )
     if '"' not in text or "\n" not in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if any("." in pair[0] and not is_number(pair[0]) for pair in _PAIR.finditer(text[:10_000])):
+        text = _PAIR.sub(r"\1+\2j", text)
     return _END_COMMENT.sub("", text) if _has_marker(text) else text
 
 
@@ -179,7 +182,8 @@ def _separator(file: File, lines: list[str], comments: list[str], keys: DialectK
         return best or ","
     if best is None:
         return SPACES
-    cut = any(best in word and (not is_value(word) or best in word[0] + word[-1]) for word in words)
+    unquoted = [word for word in words if best in word and " " not in word]
+    cut = any(not is_value(word) or best in word[0] + word[-1] for word in unquoted)
     if cut or is_headed(best):
         return best
     several = [

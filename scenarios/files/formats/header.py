@@ -78,6 +78,8 @@ def find_layout(rows: Sequence[Row], header: int | bool | None) -> Layout:
 
 
 def _find_header(rows: Sequence[Row], columns: list[int]) -> int | None:
+    if _is_frame_header(rows):
+        return 0
     first_data = next((at for at, row in enumerate(rows) if _is_data(row, columns)), len(rows))
     found = [at for at in range(first_data) if _is_header(rows[at], columns)]
     found = [at for at in found if at == found[-1] or not any(map(is_value, rows[at]))]  # as in 'Slots,100'
@@ -95,7 +97,7 @@ def _find_header(rows: Sequence[Row], columns: list[int]) -> int | None:
     counts = len(numbers) > 1 and any(
         numbers == [str(number + start) for number in range(len(numbers))] for start in (0, 1)
     )
-    if is_usual(row[0]) or (not row[0] and (counts or numbers == ["0"])):  # as pandas writes them
+    if is_usual(row[0]) or (not row[0] and counts):
         return first_data
     if counts:
         raise AmbiguousHeader(first_data, "counts the columns, so it could be a header or the first slot")
@@ -103,6 +105,13 @@ def _find_header(rows: Sequence[Row], columns: list[int]) -> int | None:
     if titled and all(re.fullmatch(r"-?\d+,\d*", ",".join(pair)) for pair in rows[first_data:]):
         raise AmbiguousHeader(first_data - 1, "could be a title over two columns, or head decimal commas")
     return None
+
+
+def _is_frame_header(rows: Sequence[Row]) -> bool:
+    """pandas heads its index with nothing, and a column that has no name with 0."""
+    return (
+        len(rows) > 1 and rows[0][-1] == "0" and not any(rows[0][:-1]) and len(rows[0]) > 1 and all(rows[1])
+    )
 
 
 def _is_data(row: Row, columns: list[int]) -> bool:

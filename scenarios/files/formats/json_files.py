@@ -33,8 +33,10 @@ def read(file: File, keys: DialectKeys) -> Grid | Variables:
     with decoding(file, "Give one JSON object on each line, or one list of objects.", "JSON"):
         value, end = _DECODER.raw_decode(text, len(text) - len(text.lstrip()))
         if end < len(text):
-            return _table(file, _values(text))
-        if isinstance(value, list):
+            value = list(_values(text)) if isinstance(value, list) else _values(text)
+        if isinstance(value, list) and _is_cube(value):
+            value = {file.path.stem: value}
+        if not isinstance(value, dict):
             return _table(file, value)
         if (records := _records_in(value)) is not None:
             return _table(file, records)
@@ -53,24 +55,49 @@ def _values(text: str) -> Iterator[Any]:
         yield value
 
 
+def _is_cube(value: list[Any]) -> bool:
+    """Lists that are three deep are an array, and not the rows of a table."""
+    inner: Any = value
+    for _ in range(2):
+        inner = inner[0] if isinstance(inner, list) and inner else None
+    return isinstance(inner, list)
+
+
 def _records_in(value: dict[str, Any]) -> list[Any] | None:
-    """Of {"events": [{...}, ...]}, and of the two objects that pandas writes."""
+    """Of {"events": [{...}, ...]}, and of the objects that pandas writes."""
     items = list(value.values())
     if {"columns", "data"} <= set(value):
         return [dict(zip(map(str, value["columns"]), row, strict=True)) for row in value["data"]]
     if items and all(isinstance(item, dict) and item and all(map(str.isdecimal, item)) for item in items):
         rows = dict.fromkeys(row for item in items for row in item)
         return [{name: item.get(row) for name, item in value.items()} for row in rows]
+    if items and all(map(str.isdecimal, value)) and all(isinstance(item, dict) for item in items):
+        return [{"": row} | record for row, record in value.items()]
     lists = [item for item in items if isinstance(item, list) and item and isinstance(item[0], dict)]
     return lists[0] if len(lists) == 1 else None
 
 
 def _leaves(value: Any, name: str, into_lists: bool = True) -> Iterator[tuple[str, Any]]:
+    if not into_lists and isinstance(value, list) and (fields := _fields(value)):
+        value = {field: _pick(value, field) for field in fields}
     if isinstance(value, dict) or (into_lists and isinstance(value, list)):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _leaves(item, f"{name}.{key}" if name else str(key), into_lists)
     else:
         yield name, value
+
+
+def _fields(value: Any) -> list[str]:
+    """Of the objects in nested lists, such as [[{"re": 1, "im": 2}]]."""
+    while isinstance(value, list) and value:
+        value = value[0]
+    return list(value) if isinstance(value, dict) else []
+
+
+def _pick(value: Any, field: str) -> Any:
+    if isinstance(value, list):
+        return [_pick(item, field) for item in value]
+    return value.get(field) if isinstance(value, dict) else None
 
 
 def _table(file: File, records: Iterable[Any]) -> Grid:

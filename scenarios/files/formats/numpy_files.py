@@ -17,7 +17,12 @@ _REMEDY = "Copy it again, or save it again with numpy.save or numpy.savez."
 
 
 def is_numpy(file: File) -> bool:
-    return file.start.startswith(npy.MAGIC_PREFIX) or file.zips(r".*\.npy")
+    """An archive that has other data beside its arrays is no .npz file, unless it is named so."""
+    if not file.zips(r".*\.npy"):
+        return file.start.startswith(npy.MAGIC_PREFIX)
+    return file.path.suffix == ".npz" or not file.zips(
+        r"(?i)(?!.*readme).*\.(csv|tsv|txt|mat|h5|jsonl?|xlsx)"
+    )
 
 
 def read(file: File, _keys: object = None) -> Variables:

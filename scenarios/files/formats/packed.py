@@ -19,7 +19,7 @@ MAX_UNPACKED_BYTES = 1_000_000_000
 _BLOCK = 2**26
 _REMEDY = "Download or pack it again, without a password."
 _NOT_DATA = re.compile(
-    r"__MACOSX/.*|(.*/)?(\.[^/]*|(readme|licen[cs]e|copying)[^/]*|thumbs\.db)", re.IGNORECASE
+    r"__MACOSX/.*|(.*/)?(\.[^/]*|(readme|licen[cs]e|copying)[^/]*|thumbs\.db|desktop\.ini)", re.IGNORECASE
 )
 
 
@@ -74,13 +74,14 @@ def _unpack(file: File, stream: Any) -> bytes:
 
 
 def _choose(file: File, names: Sequence[str], keys: DialectKeys) -> str:
-    data = [name for name in names if not _NOT_DATA.fullmatch(name)]
+    stored = {name.replace("\\", "/"): name for name in names}  # some Windows tools write backslashes
+    data = [name for name in stored if not _NOT_DATA.fullmatch(name)]
     if not data:
         raise InputError(f"{file} holds no data file. Pack it again.")
     chosen = data
     if keys.member is not None:
         wanted = keys.member.replace("\\", "/")
-        chosen = [wanted] if wanted in names else [name for name in data if name.endswith(f"/{wanted}")]
+        chosen = [wanted] if wanted in stored else [name for name in data if name.endswith(f"/{wanted}")]
     if len(chosen) != 1:
         raise InputError(f"{file} holds {listing(data)}. Set {keys.key('member')} to one of them.")
-    return chosen[0]
+    return stored[chosen[0]]

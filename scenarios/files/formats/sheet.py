@@ -15,10 +15,10 @@ from scenarios.files import numerals
 from scenarios.files.cells import cell_text
 from scenarios.files.disk import warn
 from scenarios.files.formats.header import AmbiguousHeader, Layout, find_layout
-from scenarios.files.headings import TOTAL
+from scenarios.files.headings import TOTAL, is_usual, meaning
 from scenarios.files.options import DialectKeys
 from scenarios.files.text import fold, listing
-from scenarios.files.units import split_unit
+from scenarios.files.units import is_unit, split_unit
 from simulator.errors import InputError, suggest
 
 Indices = NDArray[np.intp]
@@ -78,6 +78,12 @@ class Sheet:
     cells: NDArray[np.object_]
     rows: Indices  # each row's number in the file, from 1
     separator: str | None
+
+    @classmethod
+    def of_typed(cls, grid: Grid, keys: DialectKeys) -> "Sheet":
+        """From a format in which every row is data."""
+        stated = [split_unit(heading)[1] for heading in grid.headings or [""] * grid.cells.shape[1]]
+        return cls(grid.place, keys, grid.headings, stated, grid.cells, np.arange(len(grid.cells)) + 1, None)
 
     @property
     def width(self) -> int:
@@ -231,8 +237,7 @@ def make_sheet(grid: Grid, keys: DialectKeys) -> Sheet:
     if not rows.size:
         raise InputError(f"{grid.place} is empty. Export or copy it again.")
     if grid.headings is not None:
-        stated = [split_unit(heading)[1] for heading in grid.headings]
-        return Sheet(grid.place, keys, grid.headings, stated, grid.cells, np.arange(len(filled)) + 1, None)
+        return Sheet.of_typed(grid, keys)
     top = [[cell.strip() for cell in row] for row in grid.cells[np.ix_(rows[:SAMPLE_ROWS], columns)]]
     layout = _layout(grid, top, rows, keys)
     body = rows[layout.body :]
@@ -247,6 +252,8 @@ def make_sheet(grid: Grid, keys: DialectKeys) -> Sheet:
     if layout.header is not None:
         headings = [clean_id(cell) for cell in top[layout.header]]
         headings[0] = re.sub(r"^[#%]\s+", "", headings[0])  # numpy.savetxt writes it as a comment
+        if _lacks_index_heading(headings, grid.cells[np.ix_(body[:SAMPLE_ROWS], columns)]):
+            headings = ["", *headings[:-1]]
         last = max(at for at, heading in enumerate(headings) if heading)
         if (crowded := filled[np.ix_(body, columns[last + 1 :])].any(axis=1)).any():
             raise too_many_cells(grid.place, body[crowded.argmax()] + 1, keys)
@@ -256,15 +263,31 @@ def make_sheet(grid: Grid, keys: DialectKeys) -> Sheet:
         ]
         used |= [bool(heading) for heading in headings]
     kept = np.flatnonzero(used)
-    return Sheet(
-        grid.place,
-        keys,
-        headings and [headings[at] for at in kept],
-        [units[at] for at in kept],
-        grid.cells[np.ix_(body, columns[kept])],
-        body + 1,
-        grid.separator,
-    )
+    cells, units = grid.cells[np.ix_(body, columns[kept])], [units[at] for at in kept]
+    headings = headings and [headings[at] for at in kept]
+    for at, heading in enumerate(headings or ()):
+        if not units[at] and meaning(heading) not in ("user", "id"):
+            units[at] = _take_unit(cells[:, at])
+    return Sheet(grid.place, keys, headings, units, cells, body + 1, grid.separator)
+
+
+def _lacks_index_heading(headings: list[str], cells: NDArray[np.object_]) -> bool:
+    """R's write.table numbers the rows, and gives that column no place in the header."""
+    short = all(headings[:-1]) and not headings[-1] and all(cells[:, -1])
+    numbered = any(list(cells[:, 0]) == [str(n + start) for n in range(len(cells))] for start in (0, 1))
+    return short and numbered and len(cells) > 2 and not is_usual(headings[0]) and not meaning(headings[0])
+
+
+def _take_unit(column: NDArray[np.object_]) -> str:
+    """Removes a unit that every cell ends in, as in '0.5 sec', '+12ns' or '64 B', and returns it."""
+    first = re.fullmatch(r"[+-]?[\d.,]+(?:e[+-]?\d+)?( [^\W\d]+|[^\W\d]{2,}|s)", column[0].strip())
+    if not first or not is_unit(first[1].strip()):
+        return ""
+    found = [cell.strip().rpartition(first[1]) for cell in column]
+    if not all(not rest and numerals.is_number(number) for number, _, rest in found):
+        return ""
+    column[:] = [number for number, _, _ in found]
+    return first[1].strip()
 
 
 def _layout(grid: Grid, top: list[list[str]], rows: Indices, keys: DialectKeys) -> Layout:

@@ -1,6 +1,5 @@
 """Which columns of a table hold slots, times and users, and the values in the others."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.files import headings
+from scenarios.files.disk import warn
 from scenarios.files.formats.header import is_moment, is_word
 from scenarios.files.formats.sheet import Sheet
 from scenarios.files.layouts import halves, lookalikes
 from scenarios.files.layouts.part import Found
-from scenarios.files.options import AmbientKeys, ArrivalKeys, ChannelKeys, PartKeys
+from scenarios.files.options import ArrivalKeys, ChannelKeys, PartKeys
 from scenarios.files.text import fold, listing
 from scenarios.files.units import time_unit
 from simulator.errors import InputError
@@ -29,7 +29,8 @@ class Columns:
     slot: int | None
     times: list[int]  # the likeliest first
     user: int | None
-    rest: list[int]  # without columns that only number the rows
+    counters: list[int]  # they seem only to number the rows
+    rest: list[int]
 
 
 def sort_columns(sheet: Sheet, keys: PartKeys) -> Columns:
@@ -37,13 +38,8 @@ def sort_columns(sheet: Sheet, keys: PartKeys) -> Columns:
     slot, time, user, size = (
         given_column(sheet, keys, f"{key}_column") for key in ("slot", "time", "user", "size")
     )
-    taken = {
-        slot,
-        time,
-        user,
-        size,
-        *(sheet.column(wanted, keys.key("columns")) for wanted in keys.columns or ()),
-    }
+    listed = [sheet.column(wanted, keys.key("columns")) for wanted in keys.columns or ()]
+    taken = {slot, time, user, size, *listed}
     if isinstance(keys, ChannelKeys) and keys.complex is not False:  # 'I' beside 'Q' counts no rows
         taken |= halves.paired(halves.find_pairs(sheet.headings or ()))
     # The columns that have no role yet, with what their headings suggest.
@@ -65,6 +61,8 @@ def sort_columns(sheet: Sheet, keys: PartKeys) -> Columns:
         slot = only(sheet, claim(sheet.matches(headings.SLOT)), keys.key("slot_column"))
     times = ([] if time is None else [time]) + claim(sheet.matches(headings.TIME))
     times += claim([column for column in free if _is_time(sheet, column, free[column], in_log)])
+    if sized and not times:
+        times = claim([column for column in free if headings.is_gap(sheet.name(column))])
     counters = claim([column for column in free if _is_counter(sheet, column, free[column])])
     if keys.user_column is None:
         clock = slot if slot is not None else next(iter(times + counters), None)
@@ -74,7 +72,35 @@ def sort_columns(sheet: Sheet, keys: PartKeys) -> Columns:
         one_user = user is None or len(set(sheet.cells[:, user])) == 1
         slot = next((column for column in counters if one_user or repeats(sheet, column)), None)
     rest = sorted(set(range(sheet.width)) - {slot, user, *times, *counters})
-    return Columns(slot, [] if keys.time_column is False else times, user, rest)
+    return Columns(
+        slot=None if keys.slot_column is False else slot,
+        times=[] if keys.time_column is False else times,
+        user=user,
+        counters=[column for column in counters if column != slot],
+        rest=rest,
+    )
+
+
+def check_one_user(sheet: Sheet, unused: Iterable[int], keys: PartKeys) -> None:
+    """Before a table is read as one user: could one of the columns that are left out tell users apart?"""
+    ids = [column for column in unused if keys.user_column is None and _could_be_ids(sheet, column)]
+    if ids:
+        warn(
+            f"{sheet.place}: all rows go to one user. If column {sheet.label(ids[0])} tells users "
+            f"apart, name it in {keys.key('user_column')}; otherwise set that to false."
+        )
+
+
+def _could_be_ids(sheet: Sheet, column: int) -> bool:
+    name = sheet.name(column)
+    meaning = headings.meaning(name)
+    numbers = sample(sheet, column)
+    if (meaning == "id" and not lookalikes.counts(numbers)) or any(map(is_word, sheet.cells[:25, column])):
+        return True
+    if meaning in ("attribute", "size") and not headings.is_label(name):
+        return False
+    whole = ((numbers >= 0) & (numbers.round() == numbers)).all()
+    return bool(whole and 1 < len(set(sheet.cells[:, column])) < len(sheet.rows))
 
 
 def _find_user(sheet: Sheet, free: Mapping[int, str | None], mixed: bool, keys: PartKeys) -> int | None:
@@ -134,6 +160,9 @@ def _is_time(sheet: Sheet, column: int, meaning: str | None, in_log: bool) -> bo
     name = fold(sheet.name(column))
     if name == "t" and (column == 0 or in_log):
         return True
+    if column == 0 and sheet.headings and not name:  # the index of a data frame
+        numbers = sample(sheet, column)
+        return lookalikes.rises(numbers) and bool((numbers % 1).any())
     vague = name in _VAGUE_TIME or time_unit(sheet.units[column])
     if meaning == "attribute" or not vague or not (column == 0 or in_log or time_unit(sheet.units[column])):
         return False
@@ -141,12 +170,9 @@ def _is_time(sheet: Sheet, column: int, meaning: str | None, in_log: bool) -> bo
 
 
 def _is_counter(sheet: Sheet, column: int, meaning: str | None) -> bool:
-    if (
-        sheet.width == 1
-        or sheet.units[column]
-        or meaning not in ("counter", "id")
-        or holds_words(sheet, column)
-    ):
+    if sheet.width == 1 or meaning not in ("counter", "id"):
+        return False
+    if sheet.units[column] or holds_words(sheet, column):
         return False
     name = fold(sheet.name(column))
     if (column == 0 and name in _FIRST_SLOT) or name.startswith(("unnamed", "level", "index")):
@@ -181,61 +207,67 @@ def read_values(sheet: Sheet, columns: Sequence[int], keys: PartKeys) -> Found:
     names = [sheet.name(column) for column in columns]
     units = [sheet.units[column] for column in columns]
     if isinstance(keys, ArrivalKeys):
-        return Found(
-            sheet.place,
-            sheet.amounts(columns, "Arrivals must be real and at least 0."),
-            names,
-            units,
-            labels=labels,
-        )
-    if isinstance(keys, AmbientKeys):
-        names = [re.sub(r"(?<=\w)\s*[(\[].*[)\]]$", "", name) for name in names]  # any unit, such as W/m2
-    kind = getattr(keys, "kind", None)
-    pairs = halves.find_pairs(labels) if isinstance(keys, ChannelKeys) and keys.complex is not False else []
-    if isinstance(keys, ChannelKeys) and keys.complex is None:
-        _check_paired(sheet, columns, pairs, keys)
-    if kind == "power" and not pairs and not getattr(keys, "complex", None):
-        values = sheet.amounts(
-            columns, f'A power gain is real and at least 0. For decibels, set {keys.key("kind")} to "dB".'
-        )
+        values = sheet.amounts(columns, "Arrivals must be real and at least 0.")
+    elif not isinstance(keys, ChannelKeys):
+        names = list(map(headings.without_brackets, names))  # any unit, such as W/m2
+        values = sheet.numbers(columns, infinite=True)
+    elif pairs := _pairs(sheet, columns, labels, keys):
+        return _joined(sheet, columns, labels, pairs, keys)
+    elif keys.kind == "power" and not keys.complex:
+        remedy = f'A power gain is real and at least 0. For decibels, set {keys.key("kind")} to "dB".'
+        values = sheet.amounts(columns, remedy)
     else:
-        values = sheet.numbers(columns, infinite=kind != "amplitude")  # in dB, -inf is a blocked link
-    if not pairs:
-        return Found(sheet.place, values, names, units, labels=labels)
-    assert isinstance(keys, ChannelKeys)
-    merged = {at: (names[at], values[:, at].astype(complex)) for at in range(len(columns))}
-    for pair in pairs:
-        both = [pair.first, pair.second]
-        sheet.require(
-            values[:, both].imag == 0, [columns[at] for at in both], "Give a real number in each half."
-        )
-        joined, how = halves.join(
-            values[:, pair.first],
-            values[:, pair.second],
-            pair.polar,
-            [units[at] for at in both],
-            keys,
-            sheet.place,
-        )
-        merged[min(both)] = (pair.stem or str(pairs.index(pair)), joined)
-        del merged[max(both)]
-    stems, amplitudes = zip(*merged.values(), strict=True)
-    return Found(sheet.place, np.column_stack(amplitudes), stems, labels=labels, joined=how)
+        values = sheet.numbers(columns, infinite=keys.kind != "amplitude")  # in dB, -inf is a blocked link
+    return Found(sheet.place, values, names, units, labels=labels)
 
 
-def _check_paired(sheet: Sheet, columns: Sequence[int], pairs: list[halves.Pair], keys: ChannelKeys) -> None:
-    paired = {columns[at] for at in halves.paired(pairs)}
+def _pairs(sheet: Sheet, columns: Sequence[int], labels: list[str], keys: ChannelKeys) -> list[halves.Pair]:
+    """The halves that the headings mark, by their positions in `columns`."""
+    if keys.complex is False or not sheet.headings:
+        return []
+    pairs = halves.find_pairs(labels)
+    paired = [columns[at] for at in sorted(halves.paired(pairs))]
     single = [column for column in columns if column not in paired]
-    for column in single if sheet.headings else ():
+    if keys.complex:
+        return [] if single else pairs  # or else they are joined by position
+    real = f"If it is not a half, set {keys.key('complex')} to false."
+    for pair in halves.find_pairs(sheet.headings):
+        for half, other in ((pair.first, pair.second), (pair.second, pair.first)):
+            if half in single and other not in columns:
+                message = (
+                    f"{sheet.place}: column {sheet.label(half)} is one half of complex numbers. To join "
+                    f"them, list {sheet.label(other)} in {keys.key('columns')} too. {real}"
+                )
+                halves.report_lone_half(message, pair.polar and half == pair.first, keys)
+    for column in single:
         if halves.is_surely_a_half(sheet.name(column)):
             raise InputError(
                 f"{sheet.place} has column {sheet.name(column)!r} without exactly one other half. "
-                "Give one column NAME_re and one NAME_im, or NAME_mag and NAME_phase. "
-                f"If it is not a half, set {keys.key('complex')} to false."
+                f"Give one column NAME_re and one NAME_im, or NAME_mag and NAME_phase. {real}"
             )
     if pairs and single and not keys.columns:
         raise InputError(
             f"{sheet.place} has complex numbers in halves, and also {listing(map(sheet.name, single))}, "
             f"which may not be a channel. List the channels' columns in {keys.key('columns')}, with both "
-            f"halves of each: {listing(sheet.name(column) for column in sorted(paired))}."
+            f"halves of each: {listing(map(sheet.name, paired))}."
         )
+    return pairs
+
+
+def _joined(
+    sheet: Sheet, columns: Sequence[int], labels: list[str], pairs: list[halves.Pair], keys: ChannelKeys
+) -> Found:
+    values = sheet.numbers(columns, infinite=keys.kind != "amplitude")
+    merged = {at: (sheet.name(column), values[:, at].astype(complex)) for at, column in enumerate(columns)}
+    for number, pair in enumerate(pairs):
+        both = [pair.first, pair.second]
+        in_file = [columns[at] for at in both]
+        sheet.require(values[:, both].imag == 0, in_file, "Give a real number in each half.")
+        units = [sheet.units[column] for column in in_file]
+        joined, how = halves.join(
+            values[:, both[0]], values[:, both[1]], pair.polar, units, keys, sheet.place
+        )
+        merged[min(both)] = (pair.stem or str(number), joined)
+        del merged[max(both)]
+    stems, amplitudes = zip(*merged.values(), strict=True)
+    return Found(sheet.place, np.column_stack(amplitudes), stems, labels=labels, joined=how)

@@ -36,7 +36,7 @@ class _Unit:
     words: str
     known: bool  # stated by the user or the file, and not assumed
     to_si: Callable[[Array, Refuse], Array]
-    infinite: float | None = None  # what stands for nothing, in decibels
+    infinite: float = np.nan  # what stands for nothing, in decibels
 
 
 def to_part(found: Found, role: str, keys: PartKeys) -> Part:
@@ -67,11 +67,7 @@ def to_part(found: Found, role: str, keys: PartKeys) -> Part:
                     f"{users[user]} (counted from 0). {remedy}"
                 )
 
-        missing = (
-            ~np.isfinite(chosen)
-            if unit.infinite is None
-            else ~np.isfinite(chosen) & (chosen != unit.infinite)
-        )
+        missing = ~np.isfinite(chosen) & (chosen != unit.infinite)
         refuse(missing, f"Give a finite number, or leave it out with {keys.key('slots')} or users.")
         with np.errstate(over="ignore", invalid="ignore"):  # Trace refuses what overflows
             return unit.to_si(chosen, refuse)
@@ -81,17 +77,8 @@ def to_part(found: Found, role: str, keys: PartKeys) -> Part:
     phrases = [found.layout, taken if not found.layout or keys.axes or values.shape[2] > 1 else ""]
     phrases += ["the same in every slot" * held, "the same for every user" * shared, unit.words]
     reading = None if found.own else "; ".join(filter(None, phrases))
-    return Part(
-        found.origin,
-        len(values),
-        values.shape[1],
-        names,
-        take,
-        reading,
-        unit.known or (found.own and role == "downlink"),
-        held,
-        shared,
-    )
+    known = unit.known or (found.own and role == "downlink")
+    return Part(found.origin, len(values), values.shape[1], names, take, reading, known, held, shared)
 
 
 def bits_per_unit(origin: str, stated_units: Sequence[str], keys: ArrivalKeys) -> float | None:
@@ -105,6 +92,10 @@ def bits_per_unit(origin: str, stated_units: Sequence[str], keys: ArrivalKeys) -
         raise InputError(
             f"{origin} is in {stated[0]!r}, which does not say how many bits arrive in a slot. "
             f"Set {keys.key('unit')} to bit, byte, kbit, Mbit or a factor."
+        )
+    if keys.unit is None and stated and not all(map(units.is_size_unit, stated_units)):
+        warn(
+            f"{origin}: only some columns say {stated[0]!r}, but it is taken for all. See {keys.key('unit')}."
         )
     if keys.unit and factor and keys.unit != factor:
         warn(f"{origin} says {stated[0]!r}, but {keys.key('unit')} makes each unit {keys.unit:g} bits.")
@@ -159,6 +150,11 @@ def _power_unit(found: Found, keys: AmbientKeys) -> _Unit:
 def _gain_unit(found: Found, role: str, keys: ChannelKeys) -> _Unit:
     kind, known = _kind(found, role, keys)
     key = keys.key("kind")
+    if "dbm" in map(fold, found.stated_units) and "scale" not in keys.model_fields_set:
+        warn(
+            f"{found.origin} is in dBm, which is a received power and not a gain. Set {keys.key('scale')} to "
+            "1 divided by the transmit power in mW."
+        )
 
     def to_gains(values: Array, refuse: Refuse) -> Array:
         if kind == "amplitude":
@@ -171,6 +167,8 @@ def _gain_unit(found: Found, role: str, keys: ChannelKeys) -> _Unit:
             refuse(
                 values.real < 0, f'A path loss is at least 0 dB. For gains in decibels, set {key} to "dB".'
             )
+        if kind != "power" and values.real.min() >= 0 and 0 < values.real.max() < 1:
+            warn(f'{found.origin} is all between 0 and 1 dB. For linear gains, set {key} to "power".')
         gains = power_gain(values.real, kind) * keys.scale
         if role == "uplink":
             return gains.sum(axis=2)  # maximal-ratio combining
@@ -184,7 +182,7 @@ def _gain_unit(found: Found, role: str, keys: ChannelKeys) -> _Unit:
         else _KIND_WORDS[kind] + " (assumed)" * (not known)
     )
     text += f", times {keys.scale:g}" * (keys.scale != 1)
-    return _Unit(text, known, to_gains, {"dB": -np.inf, "loss_dB": np.inf}.get(kind))
+    return _Unit(text, known, to_gains, {"dB": -np.inf, "loss_dB": np.inf}.get(kind, np.nan))
 
 
 def _kind(found: Found, role: str, keys: ChannelKeys) -> tuple[str, bool]:
@@ -208,10 +206,9 @@ def _kind(found: Found, role: str, keys: ChannelKeys) -> tuple[str, bool]:
         return "amplitude", bool(found.values.imag.any())
     if found.standard and not stated and role == "downlink":
         return "amplitude", False
+    signed = (found.values < 0).any() and (found.values > 0).any()
     raise InputError(
         f"{found.origin} holds real numbers, which could be amplitudes, power gains, gains in dB or path "
-        "losses "
-        f'in dB. Set {keys.key("kind")} to "amplitude", "power", "dB" or "loss_dB".'
-        + f" {how_to_join(keys)}"
-        * bool((found.values < 0).any() and (found.values > 0).any())
+        f'losses in dB. Set {keys.key("kind")} to "amplitude", "power", "dB" or "loss_dB".'
+        + (f" {how_to_join(keys)}" if signed else "")
     )

@@ -2,16 +2,17 @@
 
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from scenarios.files import headings
 from scenarios.files.disk import warn
-from scenarios.files.formats.header import is_word
 from scenarios.files.formats.sheet import Indices, Sheet
-from scenarios.files.layouts.columns import Columns, given_column, only, sample
+from scenarios.files.layouts.columns import Columns, check_one_user, given_column, only
 from scenarios.files.layouts.conversion import bits_per_unit, size_words
-from scenarios.files.layouts.lookalikes import has_few_integers
+from scenarios.files.layouts.dates import FAR
+from scenarios.files.layouts.lookalikes import rises
 from scenarios.files.layouts.part import Part
 from scenarios.files.layouts.times import Times, read_times
 from scenarios.files.options import LOG_KEYS, ArrivalKeys
@@ -21,20 +22,24 @@ from simulator.errors import InputError
 from simulator.trace import MAX_CHANNEL_VALUES, MAX_SLOTS
 
 _LONG_SILENCE = 10_000  # slots
+_GAP = "Give the time since the event before."
 
 
 def is_event_log(sheet: Sheet, columns: Columns, keys: ArrivalKeys) -> bool:
     if any(getattr(keys, key) is not None for key in LOG_KEYS):
         return True
-    if keys.columns or columns.slot is not None or not columns.times:
+    if keys.columns or not columns.times:
         return False
+    if columns.slot is not None:  # slots that only a heading names yield to the keys of a log
+        return (
+            keys.slot_column is None and keys.user_column is not None and bool(sheet.matches(headings.SIZE))
+        )
     if columns.user is not None or keys.user_column is False or sheet.matches(headings.SIZE):
         return True
     if keys.time_column is not None:
         return len(columns.rest) == 1
-    return (
-        not sheet.matches((*headings.TIME, "t")) and len(_sizes(sheet, columns)) == 1
-    )  # 'arrival_time,payload'
+    # As in 'arrival_time,payload'. Beside a plain 'time', such a heading may be a user's name.
+    return not sheet.matches((*headings.TIME, "t")) and len(_sizes(sheet, columns)) == 1
 
 
 def read_event_log(
@@ -42,20 +47,20 @@ def read_event_log(
 ) -> Part:
     """`chosen` is what the scenario's `users` keys list."""
     for key in ("columns", "axes", "slot_column"):
-        if getattr(keys, key) is not None:
+        if getattr(keys, key) is not None and getattr(keys, key) is not False:
             raise InputError(
                 f"{keys.key(key)} does not apply to an event log. Use time_column, size_column and "
                 "user_column."
             )
     time_column, size_column = _time_and_size(sheet, columns, keys)
-    times = read_times(sheet, time_column, keys)
+    times = _event_times(sheet, time_column, columns.user, keys)
     bits, factor = _bits(sheet, size_column, keys)
     owners, names = np.zeros(len(bits), np.intp), None
     if columns.user is not None:
         owners, names = sheet.ids(columns.user)
         _check_spelling(sheet, columns.user, owners, names, chosen)
-    elif keys.user_column is None:
-        _check_no_users(sheet, [column for column in columns.rest if column != size_column], keys)
+    else:
+        check_one_user(sheet, sorted({*columns.rest, *columns.counters} - {size_column}), keys)
     everyone = len(names) if names else 1
 
     seconds = keys.bin or slot_duration
@@ -115,11 +120,8 @@ def _time_and_size(sheet: Sheet, columns: Columns, keys: ArrivalKeys) -> tuple[i
     times = columns.times[:1]
     if keys.time_column is None:
         usual = [column for column in columns.times if column in sheet.matches((*headings.TIME, "t"))]
-        times = (
-            sheet.matches(["time"])
-            if sheet.matches(["time"]) and sheet.matches(["date"])
-            else usual or columns.times
-        )
+        joined = sheet.matches(["time"]) if sheet.matches(["date"]) else []
+        times = joined or usual or columns.times
     time = only(sheet, times, keys.key("time_column"))
     if time is None:
         raise InputError(f"{sheet.place} has {sheet.contents()}. Set {keys.key('time_column')} to the times.")
@@ -138,16 +140,17 @@ def _time_and_size(sheet: Sheet, columns: Columns, keys: ArrivalKeys) -> tuple[i
     return time, size
 
 
-def _check_no_users(sheet: Sheet, unused: list[int], keys: ArrivalKeys) -> None:
-    for column in unused:
-        meaning = headings.meaning(sheet.name(column))
-        numbered = meaning not in ("attribute", "size") and has_few_integers(sample(sheet, column))
-        if numbered or meaning == "id" or any(map(is_word, sheet.cells[:25, column])):
-            warn(
-                f"{sheet.place}: all events go to one user. If column {sheet.name(column)!r} tells users "
-                f"apart, name it in {keys.key('user_column')}; otherwise set that to false."
-            )
-            return
+def _event_times(sheet: Sheet, column: int, user: int | None, keys: ArrivalKeys) -> Times:
+    times = read_times(sheet, column, keys)
+    if not headings.is_gap(sheet.name(column)) or times.dated or rises(times.ticks):
+        return times
+    sheet.require((times.ticks >= 0) & (times.ticks.cumsum(dtype=float) < FAR), [column], _GAP)
+    if user is not None:
+        warn(
+            f"{sheet.place}: column {sheet.label(column)} is taken for the time since the row above, whoever "
+            "its user is. If each user has its own gaps, add them up in the file."
+        )
+    return replace(times, ticks=times.ticks.cumsum(), summed=True)
 
 
 def _check_no_stray_time(place: str, slots: Indices, times: Times, keys: ArrivalKeys) -> None:

@@ -3,6 +3,7 @@
 import json
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,23 +15,25 @@ from scenarios.files import headings
 from scenarios.files.disk import warn
 from scenarios.files.formats.arrays import shape_text
 from scenarios.files.layouts.part import Found
-from scenarios.files.options import ChannelKeys
+from scenarios.files.options import ChannelKeys, PartKeys
 from scenarios.files.text import fold
 from scenarios.files.units import ANGLES, KINDS, split_unit
 from simulator.errors import InputError
 
+_PHASE = "phase|angle|theta|ph[ais]?|ang|arg"
 # Whether it is polar, the words for the first half, and those for the second.
 _WORDS = (
     (False, "real(?:part|teil)?|re", "imag(?:inary)?(?:part)?|imaginärteil|img|im"),
     (False, "in.?phase|i", "quadrature|quad|q"),
     (False, "r", "i"),
-    (True, "magnitude|amplitude|modulus|mag|ampl?|abs|mod|gain|rho|r", "phase|angle|theta|ph[ais]?|ang|arg"),
+    (True, "magnitude|amplitude|modulus|mag|ampl?|abs|mod|gain|rho|r", _PHASE),
     (True, "", "phase|angle"),
 )
 _SURELY_A_HALF = re.compile(
     r"(.*[\W_\d])?(re|real|im|imag|imaginary|phase|angle)([\W_]*\d+)?|(re|real|im|imag|arg|angle) ?[(\[{].*",
     re.IGNORECASE,
 )
+_NAMED_AS_A_HALF = re.compile(r"(?i)[\W_](re|real|im|imag)(\.\w+)*['\")]*$")  # H_real.csv, or 'H_real'
 
 
 @dataclass(frozen=True)
@@ -43,27 +46,33 @@ class Pair:
 
 def find_pairs(labels: Sequence[str]) -> list[Pair]:
     """In the order of the labels. A word counts as a half only where the other half is there too."""
-    names = [unicodedata.normalize("NFKC", split_unit(label)[0] or label) for label in labels]
-    names = [
-        label if fold(split_unit(label)[1]) == "amplitude" else name
-        for label, name in zip(labels, names, strict=True)
-    ]
-    names = [re.sub(r"^\|(.*)\|$", r"abs \1", name).replace("∠", "angle ") for name in names]
+    names = list(map(_spelt_out, labels))
     pairs: list[Pair] = []
     used: set[int] = set()
     for polar, first_words, second_words in _WORDS:
-        seconds = {fold(stem): at for at, name in enumerate(names) for stem in _stems(name, second_words)}
+        seconds = defaultdict(list)  # a heading may be repeated, as in re,im,re,im
+        for at, name in enumerate(names):
+            for stem in _stems(name, second_words):
+                seconds[fold(stem)].append(at)
         for at, name in enumerate(names if seconds else ()):
             for stem in _stems(name, first_words):
-                other = seconds.get(fold(stem), at)
-                if other != at and not {at, other} & used:
-                    pairs.append(Pair(stem, at, other, polar))
-                    used |= {at, other}
+                for other in seconds.get(fold(stem), ()):
+                    if other != at and not {at, other} & used:
+                        pairs.append(Pair(stem, at, other, polar))
+                        used |= {at, other}
     return sorted(pairs, key=lambda pair: min(pair.first, pair.second))
 
 
 def paired(pairs: Sequence[Pair]) -> set[int]:
     return {at for pair in pairs for at in (pair.first, pair.second)}
+
+
+def _spelt_out(label: str) -> str:
+    """With a word for the half, where only a symbol or a unit marks it: |h|, ∠h, or S21 (deg)."""
+    name, unit = split_unit(label)
+    name = unicodedata.normalize("NFKC", label if not name or fold(unit) == "amplitude" else name)
+    name = re.sub(r"^\|(.*)\|$", r"abs \1", name).replace("∠", "angle ")
+    return f"{name} phase" if fold(unit) in ANGLES and not any(True for _ in _stems(name, _PHASE)) else name
 
 
 def _stems(name: str, words: str) -> Iterator[str]:
@@ -82,6 +91,14 @@ def _stems(name: str, words: str) -> Iterator[str]:
 
 def is_surely_a_half(label: str) -> bool:
     return _SURELY_A_HALF.fullmatch(split_unit(label)[0]) is not None
+
+
+def report_lone_half(message: str, is_magnitude: bool, keys: PartKeys) -> None:
+    """A magnitude without its phase is still a gain, and the uplink needs no phase."""
+    if not is_magnitude:
+        raise InputError(message)
+    if "downlink" in keys.key("kind"):
+        warn(message)
 
 
 def join(
@@ -131,9 +148,8 @@ def join_axis(found: Found, keys: ChannelKeys) -> Found:
         _check_no_halves(found, keys)
         return found
     at = axes.index("complex") if "complex" in axes else values.ndim - 1
-    flat = (
-        values.ndim == 2 and at >= 1 and axes != [axes[0] if axes else "", "complex"]
-    )  # columns side by side
+    # In a flat table, the halves are columns side by side.
+    flat = values.ndim == 2 and at >= 1 and axes[1:] != ["complex"]
     at = 1 if flat else at
     length = values.shape[at] if at < values.ndim else 1
     if length % 2 or (length != 2 and "complex" in axes and not flat):
@@ -180,6 +196,8 @@ def _check_no_halves(found: Found, keys: ChannelKeys) -> None:
             f"imaginary parts, set {keys.key('axes')} to {json.dumps(axes)} to join them.",
             ask=signed,
         )
+    elif amplitudes and _NAMED_AS_A_HALF.search(found.origin):
+        doubt(", and is named like one half of complex numbers. Save both halves in one file.", ask=False)
     elif guessed_cube and values.shape[2] == 2:
         like_phases = values[..., 1].max() > max(1, 10 * values[..., 0].max())
         if signed or like_phases:

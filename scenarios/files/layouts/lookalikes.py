@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from scenarios.files import headings
 from scenarios.files.disk import warn
-from scenarios.files.options import PartKeys
+from scenarios.files.layouts.halves import how_to_join
+from scenarios.files.options import ChannelKeys, PartKeys
 from simulator.arrays import Floats
 from simulator.errors import InputError
 
 SAMPLE = 2000  # rows
-_HINT, _PROOF = 1, 2  # a hint draws a warning; a proof, or two different hints, a question
+# One sign draws a warning. A proof, or two different signs, draws a question.
+_HINT, _STRONG, _PROOF = 2, 3, 4
 _FAR = 20  # a factor between the sizes of two columns
 _AUTOMATIC = re.compile(r"((col|column|field|var|v|x|c|f|unnamed)[\W_]*)?\d+", re.IGNORECASE)  # as in Var1
 
@@ -56,6 +58,8 @@ def check_users(
     else:
         remedy = f"If it holds times or ids, set {keys.key('time_column')} or user_column."
     remedy += f" If a row is a slot, list the users' columns in {keys.key('columns')}."
+    if isinstance(keys, ChannelKeys) and values.shape[1] % 2 == 0 and values.dtype.kind != "c":
+        remedy += f" {how_to_join(keys)}"
     if sum(signs.values()) >= _PROOF:
         raise InputError(
             f"{place} does not look like a column for each user: {'; '.join(seen[:3])}. {remedy}"
@@ -112,7 +116,7 @@ def _signs(values: NDArray[Any], names: Sequence[str], role: str) -> Iterator[li
             found += _of_time(about, role, bool(names)) or _of_id(about, role)
             found += [(_HINT, "is real, unlike the others")] * bool(is_complex and column.any())
         if names and alike[stems[at]] > 1:  # named like its neighbours, so one hint is too little
-            strong = sum(weight for weight, _ in found) >= _PROOF
+            strong = sum(weight for weight, _ in found) >= _STRONG
             found = [(_HINT, " and ".join(text for _, text in found))] * strong
         elif names:
             found += _of_heading(names[at], len(names) == 1)
@@ -124,7 +128,9 @@ def _stem(name: str) -> str:
     words = [word for word in headings.words(name) if not word.isdigit()]
     while words and len(words[-1]) == 1 and words[-1].isascii():
         words.pop()
-    return words[-1] if words and words[-1] != "id" else name * bool(words)
+    if not words:
+        return "numbered" if any(map(str.isdigit, name)) else "lettered"
+    return name if words[-1] == "id" else words[-1]
 
 
 def _of_heading(name: str, alone: bool) -> list[Sign]:
@@ -132,9 +138,9 @@ def _of_heading(name: str, alone: bool) -> list[Sign]:
     if meaning == "attribute":
         return [(_HINT, "is headed like a property of a task")]
     if meaning == "size" and not alone:
-        return [(_PROOF if headings.is_usual(name) else _HINT, "is headed like the size of a task")]
+        return [(_HINT, "is headed like the size of a task")]
     if meaning == "id" or (meaning == "counter" and headings.is_label(name)):
-        return [(_PROOF, "is headed like an id or a counter")]
+        return [(_HINT, "is headed like an id or a counter")]
     return []
 
 
@@ -150,7 +156,8 @@ def _of_time(column: _Column, role: str, headed: bool) -> list[Sign]:
     values, rows = column.values, len(column.values)
     alone, apart = np.isnan(column.highest), _stands_apart(column, role)
     if rows > 2 and not alone and counts(values) and (values[0] in (0, 1) or apart):
-        return [(_HINT if headed else _PROOF, "counts the rows")]
+        weight = _PROOF if column.rising and not headed else _STRONG if apart and rows > 4 else _HINT
+        return [(weight, "counts the rows")]
     since_1970 = values.min() > 9e8 and 0 < np.ptp(values) < 0.1 * values.min()
     if since_1970 and (alone or column.highest * _FAR < values.min()):
         return [(_HINT if alone else _PROOF, "holds numbers like times since 1970")]
@@ -160,7 +167,8 @@ def _of_time(column: _Column, role: str, headed: bool) -> list[Sign]:
     enough = 2 if fractions else 3 if apart else 4 if column.first and role == "arrivals" and not alone else 8
     if column.rising and rows >= enough:
         uneven = np.ptp(np.diff(values)) > 1e-6 * np.ptp(values)
-        found.append((_PROOF if rows >= 20 and uneven else _HINT, "rises like a time"))
+        weight = _HINT if rows < 20 or not uneven else _STRONG if headed or alone else _PROOF
+        found.append((weight, "rises like a time"))
     if fractions:
         found.append((_HINT, "holds fractions of a bit beside much larger numbers"))
     return found

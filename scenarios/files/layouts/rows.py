@@ -13,15 +13,15 @@ from simulator.errors import InputError
 _SAME_SPACING = 0.02  # relative
 
 
-def slot_indices(sheet: Sheet, column: int) -> tuple[Indices, int]:
+def slot_indices(sheet: Sheet, column: int, remedy: str = "") -> tuple[Indices, int]:
     """Each row's slot counted from 0, and the number that the file gives to the first."""
     numbers = sheet.amounts([column], "Number the slots from 0 or from 1.")[:, 0]
     whole = (numbers % 1 == 0) & (numbers < 2**53)
-    sheet.require(whole, [column], "Number the slots with whole numbers.")
+    sheet.require(whole, [column], "Number the slots with whole numbers." + remedy)
     present = np.unique(numbers).astype(np.intp)
     if (gaps := np.diff(present) > 1).any():
-        missing = present[gaps.argmax()] + 1
-        raise InputError(f"{sheet.place} has no row for slot {missing}. Add it: gaps are never filled in.")
+        missing = f"{sheet.place} has no row for slot {present[gaps.argmax()] + 1}."
+        raise InputError(f"{missing} Add it: gaps are never filled in.{remedy}")
     if present[0] > 1:
         warn(f"{sheet.place} starts at slot {present[0]}, which becomes slot 0.")
     return numbers.astype(np.intp) - present[0], int(present[0])
@@ -48,6 +48,7 @@ def slots_of_times(
     step = float(np.median(steps))
     if not (even := np.abs(steps - step) < step / 2).all():
         log = f"For an event log, set {keys.key('size_column')}. " * isinstance(keys, ArrivalKeys)
+        log += f"If rows of one time are different users, set {keys.key('user_column')}. " * (not steps.all())
         anyway = "" if long else f"To take each row as a slot, set {keys.key('time_column')} to false."
         fault = sheet.fault(
             order[even.argmin() + 1], column, f"The times are not evenly spaced. {log}{anyway}".rstrip()
@@ -55,6 +56,11 @@ def slots_of_times(
         if not keys.columns or long:
             raise fault
         warn(str(fault))
+    elif np.ptp(steps) > step / 2:
+        warn(
+            f"{sheet.place}: its rows are from {steps.min():g} to {steps.max():g} apart in time, but each is "
+            f"taken as one slot. If that is right, set {keys.key('time_column')} to false."
+        )
     elif in_seconds:
         _check_spacing(sheet, float(steps.mean()), keys, slot_duration)
     spacing = f"{step:g} s apart" if in_seconds else f"{step:g} apart, in a unit that is not stated"

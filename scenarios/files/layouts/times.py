@@ -21,6 +21,11 @@ from simulator.errors import InputError
 
 _EXCEL_EPOCH = 25569 * units.NANOSECONDS["excel"]
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
+_SPELLINGS = (
+    (re.compile(r"^\[(.*)\]$"), r"\1"),  # a web server's log
+    (re.compile(r"^(\d{4})年(\d+)月(\d+)日 ?"), r"\1-\2-\3 "),
+    (re.compile(r"^(\d{4}-\d\d-\d\d)[_T ](\d\d)[-:](\d\d)-(\d\d)"), r"\1 \2:\3:\4"),  # as in file names
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ class Times:
     zones: tuple[str, ...] = ()  # the first row's, and then the names among the others
     clock: str = ""  # the form, where the file has times without dates
     period: int = 0  # of a clock that was found to start again
+    summed: bool = False  # the file has the gaps between events
     fault: InputError | None = None  # names an absurd time. It does no harm outside the window
 
     @property
@@ -40,7 +46,8 @@ class Times:
     @property
     def words(self) -> str:
         passing = f", passing {'midnight' if self.period == clocks.DAY else 'the hour'}" * bool(self.period)
-        return f"in {self.unit}" if self.unit else self.clock + passing or "dates"
+        form = f"in {self.unit}" if self.unit else self.clock + passing or "dates"
+        return form + ", each since the row above" * self.summed
 
     def moment(self, keys: ArrivalKeys, name: str) -> int:
         """An end of the window: a date, a clock time, or a number in the log's own unit."""
@@ -52,11 +59,8 @@ class Times:
             tick = self._date(text, key, keys)
         elif self.clock:
             tick = clocks.from_clock(text, "mm:ss" if self.clock == "mm:ss" else "hh:mm")
-            if (
-                0
-                <= tick
-                < min(self.period, (self.ticks.min() + self.ticks.max() - self.period) // 2, self.ticks.min())
-            ):
+            earliest, latest = self.ticks.min(), self.ticks.max()
+            if 0 <= tick < min(self.period, (earliest + latest - self.period) // 2, earliest):
                 tick += self.period  # it is nearer to the end of the log than to its start
         if not abs(tick) < FAR:
             first = self.text(self.ticks[self.sane].min())
@@ -74,11 +78,10 @@ class Times:
             raise InputError(f"{key} is {text!r}, so its time zone is in doubt. {remedy}.")
         orders = (True, False) if keys.day_first is None else (keys.day_first,)
         try:
-            readings = {int(dates.from_day_and_month([text], order, self.zones)[0]) for order in orders} - {
-                UNREAD
-            }
+            readings = {int(dates.from_day_and_month([text], order, self.zones)[0]) for order in orders}
         except dates.ZoneInDoubt as doubt:
             raise InputError(f"{key} is {text!r}. {doubt}") from None
+        readings.discard(UNREAD)
         if len(readings) > 1:
             raise InputError(
                 f"{key} is {text!r}, where the day or the month could come first. "
@@ -138,7 +141,7 @@ def with_times_joined(sheet: Sheet) -> Sheet:
 def read_times(sheet: Sheet, column: int, keys: PartKeys) -> Times:
     if holds_numbers(sheet, column):
         return _read_numbers(sheet, column, keys)
-    cells = [cell.strip() if cell.isascii() else tidy(cell) for cell in sheet.cells[:, column]]
+    cells = _respelt([cell.strip() if cell.isascii() else tidy(cell) for cell in sheet.cells[:, column]])
     forms = dates.forms_of(cells)
     if clocks.is_clock(cells[0]):
         form = clocks.clock_form(sheet, column, cells, forms, keys)
@@ -154,6 +157,16 @@ def read_times(sheet: Sheet, column: int, keys: PartKeys) -> Times:
         zones=(dates.zone_of(cells[0]), *names),
     )
     return _with_fault(times, sheet, column, "That is not between the years 1901 and 2115.", keys)
+
+
+def _respelt(cells: list[str]) -> list[str]:
+    for pattern, usual in _SPELLINGS:
+        if pattern.match(cells[0]):
+            cells = [pattern.sub(usual, cell) for cell in cells]
+    zone = dates.zone_of(cells[0])
+    if zone and clocks.is_clock(cells[0].removesuffix(zone).rstrip()):  # one zone throughout changes nothing
+        return [cell.removesuffix(zone).rstrip() for cell in cells]
+    return cells
 
 
 def unit_of(sheet: Sheet, column: int, keys: PartKeys, values: Floats) -> tuple[str | None, str | None]:
@@ -215,10 +228,9 @@ def _with_fault(times: Times, sheet: Sheet, column: int, cause: str, keys: PartK
     row = int(times.sane.argmin())
     if not times.sane.any():
         raise sheet.fault(row, column, cause)
-    window = f" To leave it out, choose a window with {keys.key('start')} and end." * isinstance(
-        keys, ArrivalKeys
-    )
-    return replace(times, fault=sheet.fault(row, column, cause + window))
+    if isinstance(keys, ArrivalKeys):
+        cause += f" To leave it out, choose a window with {keys.key('start')} and end."
+    return replace(times, fault=sheet.fault(row, column, cause))
 
 
 def _is_recent(tick: float) -> bool:

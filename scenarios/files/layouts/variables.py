@@ -93,8 +93,7 @@ def as_table(source: Variables, role: str, keys: PartKeys) -> Sheet:
         short = [name.split(".")[-1] for name in names]
         columns = [_cells(source.load(name).ravel()) for name in names]
         grid = Grid.of_columns(str(source.file), short if len(set(short)) == len(short) else names, columns)
-    stated = [split_unit(heading)[1] for heading in grid.headings or [""] * len(columns)]
-    return Sheet(grid.place, keys, grid.headings, stated, grid.cells, np.arange(len(grid.cells)) + 1, None)
+    return Sheet.of_typed(grid, keys)
 
 
 def _cells(values: NDArray[Any]) -> list[str]:
@@ -141,14 +140,11 @@ def _choose(source: Variables, role: str, keys: PartKeys, whole: bool) -> list[s
         for stem, both in choices.items():
             if len(names) == 1 < len(both) and names[0] in both:
                 message = (
-                    f"{source.file}: {names[0]!r} is one half of complex numbers. "
-                    f"To join {listing(both)}, set "
-                    f'{key} to "{stem}". If it is not a half, set {keys.key("complex")} to false.'
+                    f"{source.file}: {names[0]!r} is one half of complex numbers. To join {listing(both)}, "
+                    f'set {key} to "{stem}". If it is not a half, set {keys.key("complex")} to false.'
                 )
-                if not (names[0] == both[0] and halves.find_pairs(both)[0].polar):
-                    raise InputError(message)
-                if role == "downlink":  # the uplink needs no phase
-                    warn(message)
+                is_magnitude = names[0] == both[0] and halves.find_pairs(both)[0].polar
+                halves.report_lone_half(message, is_magnitude, keys)
         return names
     if names := named(source, role):
         return names
@@ -162,8 +158,10 @@ def _choose(source: Variables, role: str, keys: PartKeys, whole: bool) -> list[s
             f"{name} ({shape_text(source.shapes[held[0]])}{', in two halves' * (len(held) - 1)})"
             for name, held in choices.items()
         ]
-        pair = ' Two variables that are the halves of complex numbers go in one list: ["A", "B"].' * joins
-        raise InputError(f"{source.file} holds {listing(shown) or 'nothing'}. Choose one with {key}.{pair}")
+        remedy = f"Choose one with {key}."
+        remedy += ' Two variables that are the halves of complex numbers go in one list: ["A", "B"].' * joins
+        remedy += f" If each is a user, list them in {keys.key('columns')}." * (len(_vectors(source)) > 1)
+        raise InputError(f"{source.file} holds {listing(shown) or 'nothing'}. {remedy}")
     return next(iter(choices.values()))
 
 
@@ -194,8 +192,8 @@ def _from_cells(found: Found, cells: Shape, role: str, keys: PartKeys) -> Found:
     if shape[0] < shape[axes.index("user")]:
         warn(
             f"{found.origin} has {count(shape[0], 'cell')} of {shape_text(shape[1:])}, taken as one for each "
-            "slot. If there "
-            f'is one for each user, set {keys.key("axes")}, for example to ["user", "slot", "antenna"].'
+            f"slot. If there is one for each user, set {keys.key('axes')}, for example to "
+            '["user", "slot", "antenna"].'
         )
     slots, users = count(shape[0], "slot"), count(shape[axes.index("user")], "user")
     layout = f"a cell of {shape_text(shape[1:])} for each of {slots}, with {users}"
@@ -216,10 +214,9 @@ def _in_whole_trace(found: Found, source: Variables, role: str, whole: bool) -> 
     least = 1 if shape[0] == 1 and is_numpy(source.file) else 0
     if shape[1] > shape[0] > least and not found.own and len(found.names or ()) != shape[1]:
         warn(
-            f"{source.file} is read as {count(shape[0], 'slot')} of {count(shape[1], 'user')}. "
-            "If users come first, set "
-            'trace.axes to ["user", "slot", "antenna"]. If it is right, set it to ["slot", "user", '
-            '"antenna"].'
+            f"{source.file} is read as {count(shape[0], 'slot')} of {count(shape[1], 'user')}. If users "
+            'come first, set trace.axes to ["user", "slot", "antenna"]. If it is right, set it to '
+            '["slot", "user", "antenna"].'
         )
     if whole and found.names is not None and len(found.names) != shape[1]:
         raise InputError(

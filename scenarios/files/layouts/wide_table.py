@@ -1,6 +1,7 @@
 """The wide form: a row for each slot and a column for each user, or the other way round."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,11 @@ from scenarios.files.disk import warn
 from scenarios.files.formats.header import is_value, is_word
 from scenarios.files.formats.sheet import Indices, Sheet, clean_id
 from scenarios.files.layouts import rows
-from scenarios.files.layouts.columns import Columns, holds_words, read_values, repeats
+from scenarios.files.layouts.columns import Columns, check_one_user, holds_words, read_values, repeats
 from scenarios.files.layouts.long_table import ANTENNA
 from scenarios.files.layouts.lookalikes import check_users
 from scenarios.files.layouts.part import Found
-from scenarios.files.options import PartKeys
+from scenarios.files.options import ChannelKeys, PartKeys
 from scenarios.files.text import fold, listing
 from simulator.errors import InputError
 from simulator.wording import count
@@ -40,6 +41,11 @@ def read_wide(
     names = found.names if sheet.headings else None
     if not keys.columns and not getattr(keys, "complex", None) and "complex" not in (keys.axes or ()):
         check_users(sheet.place, found.values, names, role, keys, chosen)
+        _check_no_antennas(sheet.place, names or (), keys)
+    if not sheet.headings and sheet.separator and keys.header is None:
+        _check_first_row(sheet, keys)
+    if len(chosen) == 1 and columns.slot is None and keys.slot_column is None:
+        check_one_user(sheet, columns.counters, keys)
     if notes:
         warn(
             f"{sheet.place}: {listing(map(sheet.name, notes))} holds no numbers and is left out. "
@@ -74,6 +80,37 @@ def _check_no_ids(sheet: Sheet, chosen: list[int], notes: list[int], role: str, 
     varied = [column for column in words if 1 < len(set(sheet.cells[:, column])) < len(sheet.rows)]
     if ids := addresses + varied:
         raise _has_user_column(sheet, ids[0], role, keys)
+
+
+def _check_no_antennas(place: str, names: Sequence[str], keys: PartKeys) -> None:
+    """Headings such as ant1, ant2, or h_1_1, h_1_2, h_2_1, h_2_2, do not name one user each."""
+    if not isinstance(keys, ChannelKeys) or keys.antennas or keys.axes or len(names) < 2:
+        return
+    numbers = [re.findall(r"\d+", name) for name in names]
+    counts = [len(set(place)) for place in zip(*numbers, strict=False)]
+    grid = len(counts) == 2 and min(counts) > 1 and counts[0] * counts[1] == len(names)
+    if grid or all({"ant", "antenna"} & set(headings.words(name)) for name in names):
+        warn(
+            f"{place}: each of the columns {listing(names, 4)} is taken for a user. If they are antennas, "
+            f"set {keys.key('antennas')} to the number of adjacent columns for each user; otherwise to 1."
+        )
+
+
+def _check_first_row(sheet: Sheet, keys: PartKeys) -> None:
+    """Whole numbers above the table may be its users' numbers, or its size."""
+    first, *below = [[cell.strip() for cell in row] for row in sheet.cells[:25]]
+    if len(below) < 3 or not all(map(str.isdecimal, first)):
+        return
+    numbers = list(map(int, first))
+    others = [cell for row in below for cell in row]
+    written_otherwise = len(set(first)) == len(first) and not any(map(str.isdecimal, others))
+    far_below = all(int(cell) == 0 or int(cell) > 20 * numbers[-1] for cell in others if cell.isdecimal())
+    numbered = len(first) > 1 and (np.diff(numbers) == 1).all() and far_below
+    if written_otherwise or numbered or numbers == [len(sheet.rows) - 1, sheet.width]:
+        warn(
+            f"{sheet.place}, row {sheet.rows[0]} is unlike the rows below it, but is taken for the first "
+            f"slot. Set {keys.key('header')} to {sheet.rows[0]} if it is a header, or to false if it is data."
+        )
 
 
 def _has_user_column(sheet: Sheet, column: int, role: str, keys: PartKeys) -> InputError:
@@ -150,13 +187,14 @@ def _order(
     sheet: Sheet, columns: Columns, keys: PartKeys, slot_duration: float | None
 ) -> tuple[Indices, str]:
     if columns.slot is not None:
-        slots, first = rows.slot_indices(sheet, columns.slot)
+        anyway = f" To take the rows in the file's order, set {keys.key('slot_column')} to false."
+        slots, first = rows.slot_indices(sheet, columns.slot, anyway)
         if repeat := rows.first_repeat(slots):
             one, other = repeat
             raise InputError(
                 f"{sheet.place}, rows {sheet.rows[one]} and {sheet.rows[other]} are both slot "
                 f"{slots[one] + first}. Keep one of them. If they are different users, name the column that "
-                f"says so in {keys.key('user_column')}."
+                f"says so in {keys.key('user_column')}.{anyway}"
             )
         rows.check_times_beside_slots(sheet, columns, slots, keys, slot_duration)
         return np.argsort(slots), f"by column {sheet.label(columns.slot)}"
