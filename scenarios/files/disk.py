@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from simulator.errors import InputError, WptmecError, WptmecWarning
+from simulator.trace import MAX_CHANNEL_VALUES
 from simulator.wording import printable
 
 PathLike = str | os.PathLike[str]
@@ -35,8 +36,21 @@ def check_file(path: Path, most_bytes: int | None = None) -> None:
         raise InputError(f"{path} is empty. Export or copy it again.")
     if start.startswith(b"version https://git-lfs"):
         raise InputError(f"{path} is a Git LFS pointer, not the data. Run `git lfs pull`.")
-    if most_bytes is not None and path.stat().st_size > most_bytes:
-        raise InputError(f"{path} is past the limit of {most_bytes // 10**6:,} MB. Keep only what you need.")
+    if most_bytes is not None:
+        check_bytes(f"{path} is", path.stat().st_size, most_bytes)
+
+
+def check_bytes(subject: str, size: int, most: int) -> None:
+    """`subject` starts the message, as in "a.zip unpacks"."""
+    if size > most:
+        raise InputError(f"{subject} past the limit of {most // 10**6:,} MB. Keep only what you need.")
+
+
+def check_values(subject: str, count: int) -> None:
+    if count > MAX_CHANNEL_VALUES:
+        raise InputError(
+            f"{subject} past the limit of {MAX_CHANNEL_VALUES:,} values. Keep only what you need."
+        )
 
 
 @contextmanager
@@ -48,12 +62,8 @@ def decoding(path: object, remedy: str, known_format: str | None = None) -> Iter
         raise
     except Exception as error:
         reason = str(error).rstrip(".") or type(error).__name__
-        state = (
-            f"truncated or damaged {known_format}"
-            if known_format
-            else "truncated, damaged or of another format"
-        )
-        raise InputError(f"{path} is {state} ({reason}). {remedy}") from None
+        state = f" or damaged {known_format}" if known_format else ", damaged or of another format"
+        raise InputError(f"{path} is truncated{state} ({reason}). {remedy}") from None
 
 
 @contextmanager

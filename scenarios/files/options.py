@@ -18,6 +18,8 @@ _AXIS_WORDS = {
     "complex": ("complex", "half", "halves", "part", "reim", "re_im", "iq"),
 }
 _AXES = {word: axis for axis, words in _AXIS_WORDS.items() for word in words}
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "pipe": "|"}
+_SEPARATORS |= {"space": " ", "whitespace": " "}
 
 
 def _span(value: Any) -> tuple[int, int]:
@@ -98,17 +100,8 @@ def _decimal(value: Any) -> Any:
 
 
 def _separator(value: Any) -> str:
-    words = {
-        "comma": ",",
-        "semicolon": ";",
-        "tab": "\t",
-        "bar": "|",
-        "pipe": "|",
-        "space": " ",
-        "whitespace": " ",
-    }
     text = str(value).replace("\\t", "\t").replace("\\s+", " ") or " "
-    separator = words.get(fold(text).removesuffix("s"), text)
+    separator = _SEPARATORS.get(fold(text).removesuffix("s"), text)
     if len(separator) != 1 or separator.isalnum() or separator in '"\r\n' or not separator.isascii():
         raise ValueError('Give one character such as ";", or "comma", "semicolon", "tab" or "space"')
     return separator

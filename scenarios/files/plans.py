@@ -191,20 +191,15 @@ def _covariance_of_beams(source: Variables, name: str, slots: int, antennas: int
         fits = len(beams) == slots and antennas in (None, beams.shape[1])
         if fits and not any(np.array_equal(beams, other, equal_nan=True) for other in readings.values()):
             readings[order] = beams
-    if (
-        not stated and antennas is None and values.ndim < 3
-    ):  # a matrix is one beam a slot, unless it cannot be
+    if not stated and antennas is None and values.ndim < 3:  # a matrix is one beam for each slot
         readings = {order: beams for order, beams in readings.items() if "beam" not in order}
     if not readings:
         size = f"{slots} slots" + (f" and {antennas} antennas" if antennas else "")
         raise InputError(
             f"{described}, which does not fit {size}. Give slots × antennas, or slots × antennas × beams."
         )
-    if (
-        not stated
-        and name not in map(source.find, _BEAM_NAMES)
-        and any(map(_could_be_covariance, readings.values()))
-    ):
+    named_as_beams = stated or name in map(source.find, _BEAM_NAMES)
+    if not named_as_beams and any(map(_could_be_covariance, readings.values())):
         raise InputError(
             f"{described} and Hermitian, so it could hold covariances. Name it covariance or beams."
         )

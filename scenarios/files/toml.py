@@ -1,4 +1,4 @@
-"""Scenario files. Valid TOML is read as TOML; any other line is mended if its meaning is plain."""
+"""Scenario files. Valid TOML is read as TOML; any other line is corrected if its meaning is plain."""
 
 import re
 import tomllib

@@ -120,11 +120,8 @@ class TraceTable(FileKeys):
             raise InputError(f"{origins}: {error} Check unit, kind and scale.") from None
         assumed = {role for role, chosen in selections.items() if not chosen.part.unit_known}
         stated = bool(self.downlink and self.downlink.kind)
-        for doubt in (
-            mix_ups.likely_mix_ups(trace, assumed, stated)
-            if advise
-            else mix_ups.of_real_downlink(trace, assumed)
-        ):
+        doubts = mix_ups.of_real_downlink(trace, assumed)
+        for doubt in mix_ups.likely_mix_ups(trace, assumed, stated) if advise else doubts:
             warn(doubt)
         return trace
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from scenarios.files.disk import check_file, first_bytes
+from scenarios.files.disk import check_bytes, check_file, first_bytes
 from scenarios.files.formats import (
     delimited,
     hdf5,
@@ -125,7 +125,7 @@ def open_source(path: Path, keys: DialectKeys | None = None, shared: tuple[str, 
     while isinstance(content, File):
         if len(layers) == _MOST_LAYERS:
             raise InputError(f"{path} holds archives inside archives. Unpack it first.")
-        layers.append(next(entry for entry in FORMATS if entry.holds(content)))
+        layers.append(_format_of(content))
         content = _read(content, layers[-1], keys)
     allowed = {*shared, *(key for layer in layers for key in layer.keys)}
     for key in DialectKeys.model_fields:
@@ -138,7 +138,7 @@ def open_source(path: Path, keys: DialectKeys | None = None, shared: tuple[str, 
 
 def open_variables(path: Path, remedy: str) -> Variables:
     check_file(path)
-    source = None if FORMATS[-1] is next(f for f in FORMATS if f.holds(File(path))) else open_source(path)
+    source = None if _format_of(File(path)) is FORMATS[-1] else open_source(path)  # the last is plain text
     if not isinstance(source, Variables):
         raise InputError(f"{path} holds no named arrays. {remedy}")
     return source
@@ -153,12 +153,13 @@ def is_data_file(path: Path) -> bool:
     return not _SCENARIO.match(first_bytes(path, 2**16).replace(b"\0", b"")) or octave.is_octave(File(path))
 
 
+def _format_of(file: File) -> Format:
+    return next(entry for entry in FORMATS if entry.holds(file))
+
+
 def _read(file: File, entry: Format, keys: DialectKeys) -> File | Variables | Grid:
     if isinstance(entry.read, str):
         raise InputError(f"{file} is {entry.name}, which wptmec does not read. {entry.read}")
-    if entry.most_bytes is not None and file.size > entry.most_bytes:
-        raise InputError(
-            f"{file} is past the limit of {entry.most_bytes // 10**6:,} MB for {entry.name}. "
-            "Keep only what you need."
-        )
+    if entry.most_bytes is not None:
+        check_bytes(f"{file} is {entry.name}", file.size, entry.most_bytes)
     return entry.read(file, keys)

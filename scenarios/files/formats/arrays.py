@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.files.disk import check_values
 from scenarios.files.formats.file import File
 from scenarios.files.text import fold, listing
 from simulator.errors import InputError
-from simulator.trace import MAX_CHANNEL_VALUES
 
 FORMAT_VERSION = 1
 Shape = tuple[int, ...]
@@ -72,11 +72,7 @@ class Variables:
         return listing(f"{name} ({shape_text(shape)})" for name, shape in self.shapes.items()) or "nothing"
 
     def _check_size(self, name: str, shape: Shape) -> None:
-        if math.prod(shape) > MAX_CHANNEL_VALUES:
-            raise InputError(
-                f"{self.file}: '{name}' is {shape_text(shape)}, past the limit of "
-                f"{MAX_CHANNEL_VALUES:,} values. Save the window that you need."
-            )
+        check_values(f"{self.file}: '{name}' is {shape_text(shape)},", math.prod(shape))
 
     def _stacked(self, name: str, cells: NDArray[Any]) -> NDArray[Any]:
         first = cells.flat[0].shape

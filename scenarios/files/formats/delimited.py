@@ -1,4 +1,4 @@
-"""Text with a separator between its cells: CSV and its kin, and what MATLAB's `save -ascii` writes."""
+"""Text with a separator between its cells: CSV and similar formats, such as MATLAB's `save -ascii`."""
 
 import csv
 import io
@@ -27,6 +27,7 @@ _PROSE = re.compile(
     r"(?i)\s*(per|by|of|the|for|with|in|from|and|is|are|this|to|on|each|my|data|trace|file|table|example|test"
     r"|comment|note|generated|created)(\s|$)"
 )
+_LED_BY_ID = re.compile(r"#(\d+[,;|\t]\S|\w+[,;|\t]\d)")  # a row that starts with an id such as #7
 _QUOTED = r'(?<![^,;|\s])"(?:[^"]|"")*"'
 _END_COMMENT = re.compile(r'(?<=\d)[ \t]+(?:#|%|//) ?[^\W\d][^"\r\n]*(?=[\r\n]|\Z)')
 _SPACED_COMPLEX = re.compile(
@@ -109,10 +110,7 @@ def _sample(text: str) -> tuple[list[str], list[str]]:
     lines: list[str] = []
     comments: list[str] = []
     for line in filter(str.strip, _all_lines(text)):
-        marker = re.match(_COMMENT, line)
-        if not marker or (
-            len(lines) < 2 and re.match(r"#(\d+[,;|\t]\S|\w+[,;|\t]\d)", line)
-        ):  # an id such as #7
+        if not re.match(_COMMENT, line) or (len(lines) < 2 and _LED_BY_ID.match(line)):
             lines.append(line)
         elif not lines:
             comments.append(line)
@@ -167,11 +165,9 @@ def _separator(file: File, lines: list[str], comments: list[str], keys: DialectK
         return any(_could_head(row, rows) for row in above + rows[: len(rows) // 2 + 1])
 
     def readable_share(separator: str) -> float:
-        cells = _cells(tables[separator])
-        digits = [(sum(map(str.isdigit, cell)), is_value(cell)) for cell in cells]
-        return sum(count for count, readable in digits if readable) / max(
-            sum(count for count, _ in digits), 1
-        )
+        digits = [(sum(map(str.isdigit, cell)), is_value(cell)) for cell in _cells(tables[separator])]
+        total = sum(count for count, _ in digits)
+        return sum(count for count, readable in digits if readable) / max(total, 1)
 
     best = max((s for s in splitting if s != SPACES), key=readable_share, default=None)
     if best == "," and _is_one_column(file, _body(tables[","]), is_headed(","), keys):
@@ -184,7 +180,7 @@ def _separator(file: File, lines: list[str], comments: list[str], keys: DialectK
         return SPACES
     unquoted = [word for word in words if best in word and " " not in word]
     cut = any(not is_value(word) or best in word[0] + word[-1] for word in unquoted)
-    if cut or is_headed(best):
+    if cut or (is_headed(best) and readable_share(best)):
         return best
     several = [
         cell for cell in _cells(tables[best]) if sum(map(is_value, cell.split())) > 1 and not is_moment(cell)
@@ -205,7 +201,7 @@ def _is_one_column(file: File, rows: list[Row], headed: bool, keys: DialectKeys)
     if (
         keys.decimal
         or headed
-        or not all(re.fullmatch(r"-?\d+(,\d+)?(?i:e[+-]?\d+)?", line) for line in lines)
+        or not all(re.fullmatch(r"-?\d+(,\d+)?([eE][+-]?\d+)?", line) for line in lines)
     ):
         return keys.decimal == "," and all(map(is_number, lines))
     doubt = (
@@ -249,9 +245,8 @@ def _commented_header(
 ) -> str | None:
     """numpy.savetxt and many loggers write the header as a comment."""
     if keys.header is not None and keys.header is not True:
-        return (
-            next(islice(_all_lines(text), keys.header - 1, None), "").rstrip("\r\n") if keys.header else None
-        )
+        chosen_line = islice(_all_lines(text), keys.header - 1, None) if keys.header else iter(())
+        return next(chosen_line, "").rstrip("\r\n")
     if not rows or sum(map(is_word, map(str.strip, rows[0]))) > sum(map(is_word, map(str.strip, rows[-1]))):
         return None  # the table has a header of its own
     if separator == SPACES:

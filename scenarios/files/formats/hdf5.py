@@ -40,10 +40,8 @@ def read(file: File, _keys: object = None) -> Variables:
         if name.startswith("#") or "MATLAB_sparse" in node.parent.attrs or octave_type:
             return
         if "MATLAB_sparse" in node.attrs:
-            shapes[name], places[name] = (
-                (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1),
-                (place, None),
-            )
+            shapes[name] = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
+            places[name] = place, None
         elif isinstance(node, h5py.Dataset) and node.shape is not None:
             shape = node.shape[::-1] if is_reversed(node) else node.shape
             for field in [None] if _is_complex(node.dtype) else node.dtype.names or [None]:

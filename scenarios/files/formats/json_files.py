@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.files.disk import decoding
+from scenarios.files.disk import check_values, decoding
 from scenarios.files.formats.arrays import Variables
 from scenarios.files.formats.file import File
 from scenarios.files.formats.sheet import Grid, StoredNumber
 from scenarios.files.options import DialectKeys
 from scenarios.files.text import decode
-from simulator.errors import InputError
-from simulator.trace import MAX_CHANNEL_VALUES
 
 _START = re.compile(
     rb"""[\s\xef\xbb\xbf\xfe\xff]*(\{\s*["'}]|\[\s*([\[{]|-?\d[\d\s.,eE+-]*(\]\s*?(\n|\Z)|\Z)))"""
@@ -106,10 +104,8 @@ def _table(file: File, records: Iterable[Any]) -> Grid:
     for rows, record in enumerate(records, 1):
         named |= isinstance(record, dict)
         for name, item in _leaves(record, ""):
-            if name not in columns and (len(columns) + 1) * rows > MAX_CHANNEL_VALUES:
-                raise InputError(
-                    f"{file} is past the limit of {MAX_CHANNEL_VALUES:,} cells. Keep only what you need."
-                )
+            if name not in columns:
+                check_values(f"{file} is", (len(columns) + 1) * rows)
             column = columns.setdefault(name, [])
             column += [""] * (rows - 1 - len(column))
             column.append(item if isinstance(item, str) else "" if item is None else json.dumps(item))

@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from scenarios.files.disk import decoding
+from scenarios.files.disk import check_bytes, decoding
 from scenarios.files.formats.file import File
 from scenarios.files.options import DialectKeys
 from scenarios.files.text import listing
@@ -63,10 +63,7 @@ def _unpack(file: File, stream: Any) -> bytes:
     size = len(first)
     while size <= MAX_UNPACKED_BYTES and (block := stream.read(_BLOCK)):
         size += len(block)
-    if size > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{file} unpacks past the limit of {MAX_UNPACKED_BYTES // 10**6:,} MB. Keep only what you need."
-        )
+    check_bytes(f"{file} unpacks", size, MAX_UNPACKED_BYTES)
     if size == len(first):
         return first
     stream.seek(0)

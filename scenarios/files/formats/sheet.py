@@ -91,15 +91,19 @@ class Sheet:
 
     def name(self, column: int) -> str:
         """The heading without its unit."""
-        return self._names[column]
+        return self.names[column]
 
     @cached_property
-    def _names(self) -> list[str]:
+    def names(self) -> list[str]:
         return [split_unit(heading)[0] for heading in self.headings or map(str, range(self.width))]
 
     @cached_property
     def _folded(self) -> list[str]:
-        return list(map(fold, self._names))
+        return list(map(fold, self.names))
+
+    def headings_of(self, columns: Sequence[int]) -> list[str]:
+        """With their units. There are none in a table without a header."""
+        return [self.headings[column] for column in columns] if self.headings else []
 
     def label(self, column: int) -> str:
         """The column as a message names it."""

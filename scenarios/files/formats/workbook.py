@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.files.disk import decoding
+from scenarios.files.disk import check_bytes, decoding
 from scenarios.files.formats.file import File
 from scenarios.files.formats.sheet import SAMPLE_ROWS, Grid, cell_of
 from scenarios.files.numerals import is_number
@@ -24,11 +24,8 @@ def read(file: File, keys: DialectKeys) -> Grid:
 
     with decoding(file, "Save it again as .xlsx."), file.open() as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-        if sum(info.file_size for info in zipfile.ZipFile(stream).infolist()) > _MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{file} unpacks past the limit of {_MAX_UNPACKED_BYTES // 10**6:,} MB. "
-                "Keep only what you need."
-            )
+        unpacked = sum(info.file_size for info in zipfile.ZipFile(stream).infolist())
+        check_bytes(f"{file} unpacks", unpacked, _MAX_UNPACKED_BYTES)
         book = load_workbook(stream, read_only=True, data_only=True)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs state a wrong size

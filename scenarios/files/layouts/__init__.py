@@ -13,7 +13,7 @@ from scenarios.files.layouts.columns import sort_columns
 from scenarios.files.layouts.conversion import to_part
 from scenarios.files.layouts.event_log import is_event_log, read_event_log
 from scenarios.files.layouts.long_table import read_long, usual_columns
-from scenarios.files.layouts.part import Part
+from scenarios.files.layouts.part import REQUIRED_ROLES, Part
 from scenarios.files.layouts.times import with_times_joined
 from scenarios.files.layouts.wide_table import read_wide
 from scenarios.files.options import ArrivalKeys, PartKeys
@@ -48,6 +48,11 @@ def read_part(
             "h0_re and h0_im. To take parts from files like this, see [trace.arrivals] in docs/traces.md."
         )
     return to_part(read_wide(sheet, columns, role, keys, slot_duration), role, keys)
+
+
+def is_whole_trace(source: Source) -> bool:
+    """Whether the file is meant as one, sound or not."""
+    return sum(holds(source, role) for role in REQUIRED_ROLES) > 1
 
 
 def holds(source: Source, role: str) -> bool:

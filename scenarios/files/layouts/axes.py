@@ -84,8 +84,7 @@ def _usual_axes(found: Found, role: str, antennas: int, key: str) -> Sequence[st
             raise InputError(
                 f"{found.origin} is {shape_text(found.values.shape)}, and it is not clear which axis is "
                 f"slots. Set {key}, for example to {json.dumps(usual)} or {json.dumps(usual[::-1])}."
-                + held
-                * (role.endswith("link") and len(shape) == 2)
+                + (held if role.endswith("link") and len(shape) == 2 else "")
             )
     return ORDER
 
@@ -102,11 +101,8 @@ def _example(values: NDArray[Any], is_channel: bool) -> str:
     example = [axes[at] if at in axes else names.pop(0) if names else 0 for at in range(values.ndim)]
     meanings = ['"complex" joins real and imaginary parts'] * ("complex" in example)
     meanings += ["a number picks one index"] * (0 in example)
-    return (
-        f"An example is {json.dumps(example)}, where {' and '.join(meanings)}."
-        if meanings
-        else f"An example is {json.dumps(example)}."
-    )
+    where = f", where {' and '.join(meanings)}" if meanings else ""
+    return f"An example is {json.dumps(example)}{where}."
 
 
 def _split_columns(values: NDArray[Any], axes: list[str | int], antennas: int, fault: str) -> NDArray[Any]:

@@ -203,7 +203,6 @@ def _is_user(sheet: Sheet, column: int, meaning: str | None, mixed: bool) -> boo
 
 def read_values(sheet: Sheet, columns: Sequence[int], keys: PartKeys) -> Found:
     """The numbers of these columns, with a name for each. Two halves of a channel become one column."""
-    labels = [sheet.headings[column] for column in columns] if sheet.headings else []
     names = [sheet.name(column) for column in columns]
     units = [sheet.units[column] for column in columns]
     if isinstance(keys, ArrivalKeys):
@@ -211,21 +210,21 @@ def read_values(sheet: Sheet, columns: Sequence[int], keys: PartKeys) -> Found:
     elif not isinstance(keys, ChannelKeys):
         names = list(map(headings.without_brackets, names))  # any unit, such as W/m2
         values = sheet.numbers(columns, infinite=True)
-    elif pairs := _pairs(sheet, columns, labels, keys):
-        return _joined(sheet, columns, labels, pairs, keys)
+    elif pairs := _pairs(sheet, columns, keys):
+        return _joined(sheet, columns, pairs, keys)
     elif keys.kind == "power" and not keys.complex:
         remedy = f'A power gain is real and at least 0. For decibels, set {keys.key("kind")} to "dB".'
         values = sheet.amounts(columns, remedy)
     else:
         values = sheet.numbers(columns, infinite=keys.kind != "amplitude")  # in dB, -inf is a blocked link
-    return Found(sheet.place, values, names, units, labels=labels)
+    return Found(sheet.place, values, names, units, labels=sheet.headings_of(columns))
 
 
-def _pairs(sheet: Sheet, columns: Sequence[int], labels: list[str], keys: ChannelKeys) -> list[halves.Pair]:
+def _pairs(sheet: Sheet, columns: Sequence[int], keys: ChannelKeys) -> list[halves.Pair]:
     """The halves that the headings mark, by their positions in `columns`."""
     if keys.complex is False or not sheet.headings:
         return []
-    pairs = halves.find_pairs(labels)
+    pairs = halves.find_pairs(sheet.headings_of(columns))
     paired = [columns[at] for at in sorted(halves.paired(pairs))]
     single = [column for column in columns if column not in paired]
     if keys.complex:
@@ -254,9 +253,7 @@ def _pairs(sheet: Sheet, columns: Sequence[int], labels: list[str], keys: Channe
     return pairs
 
 
-def _joined(
-    sheet: Sheet, columns: Sequence[int], labels: list[str], pairs: list[halves.Pair], keys: ChannelKeys
-) -> Found:
+def _joined(sheet: Sheet, columns: Sequence[int], pairs: list[halves.Pair], keys: ChannelKeys) -> Found:
     values = sheet.numbers(columns, infinite=keys.kind != "amplitude")
     merged = {at: (sheet.name(column), values[:, at].astype(complex)) for at, column in enumerate(columns)}
     for number, pair in enumerate(pairs):
@@ -270,4 +267,6 @@ def _joined(
         merged[min(both)] = (pair.stem or str(number), joined)
         del merged[max(both)]
     stems, amplitudes = zip(*merged.values(), strict=True)
-    return Found(sheet.place, np.column_stack(amplitudes), stems, labels=labels, joined=how)
+    return Found(
+        sheet.place, np.column_stack(amplitudes), stems, labels=sheet.headings_of(columns), joined=how
+    )

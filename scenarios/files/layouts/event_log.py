@@ -177,7 +177,7 @@ def _bits(sheet: Sheet, column: int | None, keys: ArrivalKeys) -> tuple[Floats, 
 def _check_spelling(
     sheet: Sheet, column: int, owners: Indices, names: list[str], chosen: Sequence[object]
 ) -> None:
-    """A slip of the keyboard must not split one user into two."""
+    """A typing error must not split one user into two."""
     seen: dict[str, str] = {}
     for index, name in enumerate(names):
         twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip(".").lstrip("#"), name)

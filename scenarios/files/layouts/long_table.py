@@ -13,6 +13,7 @@ from scenarios.files.cells import cell_text, text_cell
 from scenarios.files.disk import replacing
 from scenarios.files.formats.sheet import Indices, Sheet, clean_id, natural_order
 from scenarios.files.layouts import halves, rows
+from scenarios.files.layouts.axes import ORDER
 from scenarios.files.layouts.columns import Columns, holds_words, only, read_values
 from scenarios.files.layouts.part import Found
 from scenarios.files.options import ChannelKeys, PartKeys
@@ -30,18 +31,16 @@ _ORDER = "user_order"  # written only where sorting or trimming the names would 
 _OWN = re.compile(rf"slot,user,arrivals,uplink(,h\d+_re,h\d+_im)+(,ambient)?(,{_ORDER})?")
 
 
-def stems(sheet: Sheet) -> list[str]:
+def _stems(sheet: Sheet) -> list[str]:
     """Each column's folded name. The halves of a complex number have the name that they share."""
-    names = [
-        re.sub(r"(?<=[\dh])(re|real|im|imag|imaginary)$", "", fold(sheet.name(c))) for c in range(sheet.width)
-    ]
+    names = [re.sub(r"(?<=[\dh])(re|real|im|imag|imaginary)$", "", fold(name)) for name in sheet.names]
     for pair in halves.find_pairs(sheet.headings or ()):
         names[pair.first] = names[pair.second] = fold(pair.stem)
     return names
 
 
 def usual_columns(sheet: Sheet, role: str) -> list[int]:
-    names = stems(sheet)
+    names = _stems(sheet)
     if role != "downlink":
         sheet.find(_USUAL[role])  # refuses a repeated heading
         return [column for column, name in enumerate(names) if name in _USUAL[role]]
@@ -67,25 +66,12 @@ def read_long(
         sheet, [c for c in columns.rest if headings.meaning(sheet.name(c)) == "antenna"], keys.key("columns")
     )
     chosen, standard = _value_columns(sheet, [c for c in columns.rest if c != antenna], role, keys, whole)
-    if (
-        isinstance(keys, ChannelKeys)
-        and role == "uplink"
-        and standard
-        and len(chosen) == 1
-        and not (keys.kind or sheet.units[chosen[0]])
-    ):
+    plain_uplink = role == "uplink" and standard and len(chosen) == 1 and not sheet.units[chosen[0]]
+    if plain_uplink and isinstance(keys, ChannelKeys) and not keys.kind:
         keys = keys.model_copy(update={"kind": "power"})  # so that a bad cell is named with its row
     found = read_values(sheet, chosen, keys)
     users, names = _users(sheet, columns.user)
-    if columns.slot is not None:
-        slots, first = rows.slot_indices(sheet, columns.slot)
-        rows.check_times_beside_slots(sheet, columns, slots, keys, slot_duration)
-        slot_words = f"by column {sheet.label(columns.slot)}"
-    else:
-        (slots, slot_words), first = (
-            rows.slots_of_times(sheet, columns.times[0], keys, slot_duration, long=True),
-            0,
-        )
+    slots, first, slot_words = rows.find_slots(sheet, columns, keys, slot_duration)
     antennas = np.zeros_like(users) if antenna is None else sheet.ids(antenna)[0]
     order = _row_order(sheet, slots, first, users, names, antennas)
     values = found.values[order].reshape(slots.max() + 1, len(names), -1)
@@ -98,15 +84,7 @@ def read_long(
         + f", with the values in {', '.join(map(sheet.label, chosen[:4]))}{' and more' * (len(chosen) > 4)}"
     )
     own = standard and bool(_OWN.fullmatch(",".join(sheet.headings or ())))
-    return replace(
-        found,
-        values=values,
-        names=names,
-        axes=("slot", "user", "antenna"),
-        layout=layout,
-        standard=standard,
-        own=own,
-    )
+    return replace(found, values=values, names=names, axes=ORDER, layout=layout, standard=standard, own=own)
 
 
 def _value_columns(
@@ -123,11 +101,7 @@ def _value_columns(
     if usual:
         return usual, True
     rest = [column for column in rest if not holds_words(sheet, column)]  # remarks
-    paired = (
-        role.endswith("link")
-        and sheet.headings
-        and 2 * len(halves.find_pairs([sheet.headings[c] for c in rest])) == len(rest)
-    )
+    paired = role.endswith("link") and 2 * len(halves.find_pairs(sheet.headings_of(rest))) == len(rest)
     if whole or not rest or not (len(rest) == 1 or paired):
         needed = "h0_re and h0_im" if role == "downlink" else role
         raise InputError(
@@ -151,17 +125,11 @@ def write_long(trace: Trace, path: Path) -> None:
     plain = natural and all(name and clean_id(text_cell(name)) == name for name in names)
     antennas = [f"h{antenna}_{half}" for antenna in range(trace.antennas) for half in ("re", "im")]
     ambient = [] if trace.ambient is None else [trace.ambient]
+    header = ["slot", "user", "arrivals", "uplink", *antennas] + ["ambient"] * len(ambient)
     with replacing(path) as stream, io.TextIOWrapper(stream, encoding="utf-8", newline="") as text:
         if not "".join(names).isascii():
             text.write("\ufeff")  # or Excel takes it for a code page
-        text.write(
-            ",".join(
-                ["slot", "user", "arrivals", "uplink", *antennas]
-                + ["ambient"] * len(ambient)
-                + [_ORDER] * (not plain)
-            )
-            + "\n"
-        )
+        text.write(",".join(header + [_ORDER] * (not plain)) + "\n")
         bare = all(re.fullmatch(r"[\w.-]+", name) for name in names)
         writer = csv.writer(
             text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if bare else csv.QUOTE_NONNUMERIC

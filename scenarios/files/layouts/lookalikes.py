@@ -166,8 +166,11 @@ def _of_time(column: _Column, role: str, headed: bool) -> list[Sign]:
     # The fewest rows in which rising is unlikely to be chance.
     enough = 2 if fractions else 3 if apart else 4 if column.first and role == "arrivals" and not alone else 8
     if column.rising and rows >= enough:
-        uneven = np.ptp(np.diff(values)) > 1e-6 * np.ptp(values)
-        weight = _HINT if rows < 20 or not uneven else _STRONG if headed or alone else _PROOF
+        # Events come at random, unlike a load that grows. Whole numbers under a heading could be either.
+        bends = np.diff(values, 2)
+        random = rows >= 20 and min(bends.max(), -bends.min()) > 1e-6 * np.ptp(values)
+        could_be_bits = (headed or alone) and not (values % 1).any()
+        weight = _HINT if not random else _STRONG if could_be_bits else _PROOF
         found.append((weight, "rises like a time"))
     if fractions:
         found.append((_HINT, "holds fractions of a bit beside much larger numbers"))

@@ -1,5 +1,7 @@
 """The slot of each row of a table, from a column of slot numbers or of times."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scenarios.files import units
@@ -13,8 +15,32 @@ from simulator.errors import InputError
 _SAME_SPACING = 0.02  # relative
 
 
-def slot_indices(sheet: Sheet, column: int, remedy: str = "") -> tuple[Indices, int]:
-    """Each row's slot counted from 0, and the number that the file gives to the first."""
+class Slots(NamedTuple):
+    of_rows: Indices  # counted from 0
+    first: int  # the number that the file gives to the first
+    words: str  # how they were found
+
+
+def find_slots(sheet: Sheet, columns: Columns, keys: PartKeys, slot_duration: float | None) -> Slots:
+    """With a user column, the table is long, and several rows share a slot."""
+    long = columns.user is not None
+    if columns.slot is None:
+        return _from_times(sheet, columns.times[0], keys, slot_duration, long)
+    anyway = f" To take the rows in the file's order, set {keys.key('slot_column')} to false."
+    slots = _from_numbers(sheet, columns.slot, "" if long else anyway)
+    if not long and (repeat := first_repeat(slots.of_rows)):
+        one, other = repeat
+        raise InputError(
+            f"{sheet.place}, rows {sheet.rows[one]} and {sheet.rows[other]} are both slot "
+            f"{slots.of_rows[one] + slots.first}. Keep one of them. If they are different users, name the "
+            f"column that says so in {keys.key('user_column')}.{anyway}"
+        )
+    if columns.times and slots.of_rows.max() > 0:
+        _check_times_beside(sheet, columns.times[0], slots.of_rows, keys, slot_duration)
+    return slots
+
+
+def _from_numbers(sheet: Sheet, column: int, remedy: str) -> Slots:
     numbers = sheet.amounts([column], "Number the slots from 0 or from 1.")[:, 0]
     whole = (numbers % 1 == 0) & (numbers < 2**53)
     sheet.require(whole, [column], "Number the slots with whole numbers." + remedy)
@@ -24,7 +50,7 @@ def slot_indices(sheet: Sheet, column: int, remedy: str = "") -> tuple[Indices, 
         raise InputError(f"{missing} Add it: gaps are never filled in.{remedy}")
     if present[0] > 1:
         warn(f"{sheet.place} starts at slot {present[0]}, which becomes slot 0.")
-    return numbers.astype(np.intp) - present[0], int(present[0])
+    return Slots(numbers.astype(np.intp) - present[0], int(present[0]), f"by column {sheet.label(column)}")
 
 
 def first_repeat(codes: Indices) -> tuple[int, int] | None:
@@ -34,17 +60,14 @@ def first_repeat(codes: Indices) -> tuple[int, int] | None:
     return (order[repeats[0]], order[repeats[0] + 1]) if repeats.size else None
 
 
-def slots_of_times(
-    sheet: Sheet, column: int, keys: PartKeys, slot_duration: float | None, *, long: bool
-) -> tuple[Indices, str]:
-    """Each row's slot, and their spacing in words. In a `long` table, rows of one time share a slot."""
+def _from_times(sheet: Sheet, column: int, keys: PartKeys, slot_duration: float | None, long: bool) -> Slots:
     times, in_seconds = _times(sheet, column, keys)
     order = np.argsort(times, kind="stable")
     slots = np.unique(times, return_inverse=True)[1] if long else np.argsort(order)
     order = order[np.r_[True, np.diff(slots[order]) > 0]]
     steps = np.diff(times[order])
     if not steps.size:
-        return slots, f"by column {sheet.label(column)}"
+        return Slots(slots, 0, f"by column {sheet.label(column)}")
     step = float(np.median(steps))
     if not (even := np.abs(steps - step) < step / 2).all():
         log = f"For an event log, set {keys.key('size_column')}. " * isinstance(keys, ArrivalKeys)
@@ -64,22 +87,20 @@ def slots_of_times(
     elif in_seconds:
         _check_spacing(sheet, float(steps.mean()), keys, slot_duration)
     spacing = f"{step:g} s apart" if in_seconds else f"{step:g} apart, in a unit that is not stated"
-    return slots, f"by column {sheet.label(column)}, {spacing}"
+    return Slots(slots, 0, f"by column {sheet.label(column)}, {spacing}")
 
 
-def check_times_beside_slots(
-    sheet: Sheet, columns: Columns, slots: Indices, keys: PartKeys, slot_duration: float | None
+def _check_times_beside(
+    sheet: Sheet, column: int, slots: Indices, keys: PartKeys, slot_duration: float | None
 ) -> None:
     """The slot numbers order the rows, so times that cannot be read do no harm."""
-    if columns.times and slots.max() > 0:
-        try:
-            times, in_seconds = _times(sheet, columns.times[0], keys)
-        except InputError:
-            return
-        if in_seconds:
-            _check_spacing(
-                sheet, (times[slots.argmax()] - times[slots.argmin()]) / slots.max(), keys, slot_duration
-            )
+    try:
+        times, in_seconds = _times(sheet, column, keys)
+    except InputError:
+        return
+    if in_seconds:
+        span = times[slots.argmax()] - times[slots.argmin()]
+        _check_spacing(sheet, span / slots.max(), keys, slot_duration)
 
 
 def _times(sheet: Sheet, column: int, keys: PartKeys) -> tuple[np.ndarray, bool]:

@@ -64,13 +64,9 @@ def read_wide(
 def _has_row_per_user(sheet: Sheet, columns: Columns, keys: PartKeys) -> bool:
     if keys.axes:
         return keys.axes[0] == "user" and ("slot" in keys.axes or len(sheet.rows) > 1 or len(keys.axes) > 1)
-    numbered = (
-        bool(sheet.headings)
-        and sheet.width > 2
-        and all(sheet.name(column).isdecimal() for column in range(1, sheet.width))
-    )
+    numbered = sheet.headings and sheet.width > 2 and all(map(str.isdecimal, sheet.names[1:]))
     labelled = columns.user is not None and not any(column < columns.user for column in columns.rest)
-    return labelled or (numbered and holds_words(sheet, 0) and not columns.times)
+    return labelled or (bool(numbered) and holds_words(sheet, 0) and not columns.times)
 
 
 def _check_no_ids(sheet: Sheet, chosen: list[int], notes: list[int], role: str, keys: PartKeys) -> None:
@@ -140,7 +136,7 @@ def _read_row_per_user(sheet: Sheet, user: int | None, role: str, keys: PartKeys
     elif (
         len(chosen) > 1
         and not keys.columns
-        and any(headings.meaning(title) in ("size", "attribute", "time") for title in titles)
+        and {"size", "attribute", "time"} & set(map(headings.meaning, titles))
     ):
         raise _has_user_column(sheet, user or 0, role, keys)
     found = read_values(sheet, chosen, keys)
@@ -178,29 +174,16 @@ def _value_columns(sheet: Sheet, columns: list[int], keys: PartKeys) -> tuple[li
 def _is_notes(sheet: Sheet, column: int) -> bool:
     """Words alone. A user's column with any digit in it is kept, and its faults are reported."""
     cells = sheet.cells[:, column]
-    return not any(cell.strip()[:1].isdigit() or is_value(cell) for cell in cells) and any(
-        map(is_word, cells)
-    )
+    has_digits = any(cell.strip()[:1].isdigit() or is_value(cell) for cell in cells)
+    return not has_digits and any(map(is_word, cells))
 
 
 def _order(
     sheet: Sheet, columns: Columns, keys: PartKeys, slot_duration: float | None
 ) -> tuple[Indices, str]:
-    if columns.slot is not None:
-        anyway = f" To take the rows in the file's order, set {keys.key('slot_column')} to false."
-        slots, first = rows.slot_indices(sheet, columns.slot, anyway)
-        if repeat := rows.first_repeat(slots):
-            one, other = repeat
-            raise InputError(
-                f"{sheet.place}, rows {sheet.rows[one]} and {sheet.rows[other]} are both slot "
-                f"{slots[one] + first}. Keep one of them. If they are different users, name the column that "
-                f"says so in {keys.key('user_column')}.{anyway}"
-            )
-        rows.check_times_beside_slots(sheet, columns, slots, keys, slot_duration)
-        return np.argsort(slots), f"by column {sheet.label(columns.slot)}"
-    if columns.times:
-        slots, words = rows.slots_of_times(sheet, columns.times[0], keys, slot_duration, long=False)
-        return np.argsort(slots), words
+    if columns.slot is not None or columns.times:
+        slots = rows.find_slots(sheet, columns, keys, slot_duration)
+        return np.argsort(slots.of_rows), slots.words
     # In a lone column, an empty row is also an empty cell, and skipping it would shift every later slot.
     gaps = np.diff(sheet.rows) > 1
     if sheet.width == 1 and gaps.any() and not gaps.all():

@@ -82,9 +82,9 @@ def _convert(arguments: argparse.Namespace) -> int:
 
 
 def _show(arguments: argparse.Namespace) -> int:
-    from scenarios.files.inventory import inventory, is_whole_trace
+    from scenarios.files.layouts import is_whole_trace
     from scenarios.files.plans import holds_plan
-    from wptmec.output.trace_summary import contents_text, summarise, trace_text
+    from wptmec.output.trace_summary import contents_text, inventory, summarise, trace_text
 
     path = _data_file(arguments)
     if path and (source := _open(path, arguments)) and not is_whole_trace(source):

@@ -158,7 +158,7 @@ def test_a_column_beside_halves_is_asked_about(write, replay):
     write("h.csv", "slot,a_re,a_im,speed\n0,0.2,0.1,0.5\n")
     with pytest.raises(InputError, match=r"'speed'.*trace\.downlink\.columns"):
         replay(downlink={"file": "h.csv", "kind": "amplitude"})
-    with pytest.raises(InputError, match="without exactly one other half"):
+    with pytest.raises(InputError, match="To join them, list 'a_im'"):
         replay(downlink={"file": "h.csv", "kind": "amplitude", "columns": "a_re"})
     assert replay(downlink={"file": "h.csv", "columns": "a_re,a_im"}).downlink.item() == 0.2 + 0.1j
 

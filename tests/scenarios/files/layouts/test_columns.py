@@ -72,7 +72,13 @@ def long_log(*columns):
 )
 def test_a_log_shows_itself_by_its_content(headed, columns, write, replay):
     header = ",".join(["eins", "zwei", "drei"][: len(columns.split())]) + "\n"
-    with pytest.raises(InputError, match=r"trace\.arrivals\.time_column"):
+    could_be_users = headed and columns == "size ms"  # whole numbers that rise, under a name
+    expected = (
+        pytest.warns(UserWarning, match="time_column")
+        if could_be_users
+        else pytest.raises(InputError, match="time_column")
+    )
+    with expected:
         replay(arrivals={"file": write("a.csv", header * headed + long_log(*columns.split())), "unit": "bit"})
 
 
