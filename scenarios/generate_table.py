@@ -146,7 +146,7 @@ class GenerateTable(Table):
         if placed == 0 or self.users not in (None, placed):
             raise InputError(
                 f"generate.{key} places {placed} users, but there are {self.users or _DEFAULT_USERS}. "
-                "Make them agree."
+                "Make them agree, or give all users one distance, as in --set distance=3."
             )
 
     def _placement_key(self) -> str:

@@ -50,12 +50,17 @@ def keys_in(table: str, overrides: Mapping[str, Any]) -> list[str]:
 def overridden(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the nested `values` with dotted keys set, as in {"system.bandwidth": 1e6, "users": 8}."""
     changed = _copied(values)
+    drop_shared_band(
+        changed.get("system"), {full_key(key): value for key, value in overrides.items()}, "system."
+    )
     for given, value in overrides.items():
         key = full_key(given)
         if key == "preset":
             raise InputError("'preset' cannot be overridden. Give the preset's name as the scenario.")
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
+        if key == "trace.ambient" and isinstance(value, int | float | list):
+            raise InputError(f"'{given}' names a file of ambient power. For watts, set ambient_power.")
         if key in _PATH_KEYS and isinstance(value, str | Path):
             value = _from_working_directory(str(value))
         elif key in _CODE_KEYS and names_code(value):
@@ -74,6 +79,12 @@ def drop_placement(generate: dict[str, Any], new_keys: Container[str]) -> None:
     for key, needed in (("ap_position", "positions"), ("distance_min", "distance_max")):
         if needed not in new_keys:
             generate.pop(key, None)
+
+
+def drop_shared_band(system: Any, new_keys: Mapping[str, Any], prefix: str = "") -> None:
+    """Clear `shared_band` from a `system` table, if `new_keys` share the band by turns instead."""
+    if isinstance(system, dict) and str(new_keys.get(f"{prefix}multiple_access")).strip().lower() == "tdma":
+        system.pop("shared_band", None)
 
 
 def _copied(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from policies.planner import SOLVERS, check_solver
-from scenarios.system_table import NamedHarvester, with_code
+from scenarios.system_table import with_code
 from simulator.errors import InputError
 from simulator.physics import physics_of
 from simulator.system import System
@@ -92,17 +92,10 @@ class Scenario:
         """
         return None if self._origin is None else self._origin[0]
 
-    def check_code(self) -> None:
-        """Check, without running it, that the harvester which the scenario names can be loaded.
-
-        Raises:
-            InputError: Its file is missing, or lies in a run folder and is not trusted.
-        """
-        if isinstance(self.system.harvester, NamedHarvester):
-            self.system.harvester.check()
-
     def with_code(self) -> "Scenario":
         """Run the code that the scenario names for its harvester, after naming the file on standard error.
+
+        `wptmec.load` has done this already. It is for the scenario of `wptmec.open_run`, which runs no code.
 
         Returns:
             The scenario with the user's own object as `system.harvester`; this one if it names no code.

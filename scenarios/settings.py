@@ -17,7 +17,7 @@ from scenarios.files.trace_table import TraceTable
 from scenarios.generate_table import GenerateTable
 from scenarios.generator import TraceModel, draw_rng, random_places
 from scenarios.mixed_trace import MissingParts
-from scenarios.overrides import PLAIN_KEYS, drop_placement, full_key, keys_in, overridden
+from scenarios.overrides import PLAIN_KEYS, drop_placement, drop_shared_band, full_key, keys_in, overridden
 from scenarios.processes import Streams
 from scenarios.recipe import Recipe, redraw, shared_fields
 from scenarios.scenario import Draw, Scenario, whole_number
@@ -156,14 +156,13 @@ def load_scenario(
     overrides: Mapping[str, Any] | None = None,
     trust: bool = False,
 ) -> Scenario:
-    """What `wptmec.load` does. Code that the scenario names is checked, but runs only when it is needed."""
+    """What `wptmec.load` does. It runs the harvester that the scenario names, after naming its file."""
     if isinstance(source, Scenario):
         scenario = redraw(source, seed=seed, trace=trace, overrides=overrides, trust=trust)
     else:
         settings = Settings.read(source, trust=trust).changed(seed=seed, trace=trace, overrides=overrides)
         scenario = settings.recipe().scenario()
-    scenario.check_code()
-    return scenario
+    return scenario.with_code()
 
 
 def _pop_stored_draw(values: dict[str, Any]) -> Draw | None:
@@ -215,6 +214,8 @@ def _over_preset(values: dict[str, Any]) -> dict[str, Any]:
         if isinstance(value, dict) and isinstance(merged.get(key), dict):
             if key == "generate":
                 drop_placement(merged[key], value)
+            elif key == "system":
+                drop_shared_band(merged[key], value)
             merged[key].update(value)
         else:
             merged[key] = value

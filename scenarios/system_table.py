@@ -31,19 +31,14 @@ class NamedHarvester:
     parameters: Mapping[str, Any]
     folder: Path
 
-    def check(self) -> None:
-        """Refuse code that is missing or needs trust, without running it."""
+    @cached_property
+    def loaded(self) -> Harvester:
+        """The user's own object."""
         if self.model == NOT_SAVED:
             raise InputError(
                 f"{_KEY}.model is '{NOT_SAVED}': the harvester of this run could not be stored. "
                 "Give it again, as in --set harvester=my_file.py:Name."
             )
-        self.model.check(self.folder)
-
-    @cached_property
-    def loaded(self) -> Harvester:
-        """The user's own object."""
-        self.check()
         maker = load_object(self.model, self.folder)
         if isinstance(maker, type) and not any("__call__" in vars(base) for base in maker.__mro__):
             raise InputError(

@@ -38,6 +38,8 @@ def heavy_tail(model: TraceModel, system: System, *, plans_ahead: bool) -> Heavy
         return None  # the energy is bounded; a deep fade makes the run infeasible, or drops bits
     table, users = model.table, model.users
     shape = table.per_user("nakagami_m", users)
+    if table.antennas * shape.min() > 2:
+        return None  # one slot has diversity enough
     need = _most_need(model, system)
     slots = _slots_to_choose_from(model, system, need) if plans_ahead else np.ones(users)
     charged = system.per_user("initial_charge", users) >= table.slots * need

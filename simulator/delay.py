@@ -35,28 +35,25 @@ def mean_delay(arrivals: Floats, local: Floats, server: Floats) -> float:
     if total == 0:
         return 0.0
     finished = local.sum(axis=1) + server
-    present = np.cumsum(arrivals.sum(axis=1) - finished) + finished
+    present = (arrivals.sum(axis=1) - finished).cumsum() + finished
     return float(present.sum() / total)
 
 
 def worst_delay(arrivals: Floats, local: Floats, offload: Floats, server: Floats) -> int:
-    slots = len(arrivals)
-    sent = offload.sum(axis=1)
-    server_done = _departure_slots(sent, server)
-    worst = 0
-    for user in range(arrivals.shape[1]):
-        negligible = _NEGLIGIBLE * arrivals[:, user].max()
-        arrived = np.cumsum(arrivals[:, user])
-        left = local[:, user] + offload[:, user]
-        gone = np.cumsum(left)
-        oldest = np.searchsorted(arrived, gone - left + negligible, side="right")
-        done = np.where(offload[:, user] > negligible, server_done, np.arange(slots))
-        worst = max(worst, np.where(left > negligible, done - oldest + 1, 0).max())
-        worst = max(worst, slots - np.searchsorted(arrived, gone[-1] + negligible, side="right"))
-    return int(worst)
+    slots, negligible = len(arrivals), _NEGLIGIBLE * arrivals.max(axis=0)
+    left = local + offload
+    # Row i has the arrival slot of each user's oldest bit in slot i, and one more row that after the end.
+    gone = np.zeros((slots + 1, arrivals.shape[1]))
+    left.cumsum(axis=0, out=gone[1:])
+    queues = zip(arrivals.cumsum(axis=0).T, (gone + negligible).T, strict=True)
+    oldest = np.array([arrived.searchsorted(first, "right") for arrived, first in queues]).T
+    server_done = _departure_slots(offload.sum(axis=1), server)
+    done = np.where(offload > negligible, server_done[:, None], np.arange(slots)[:, None])
+    delays = (done - oldest[:-1] + 1)[left > negligible]
+    return int(delays.max(initial=slots - oldest[-1].min()))
 
 
 def _departure_slots(inflow: Floats, outflow: Floats) -> np.ndarray:
     """The slot in which the last of each slot's inflow is served."""
-    served = np.searchsorted(np.cumsum(outflow), np.cumsum(inflow) - _NEGLIGIBLE * inflow.max())
-    return np.minimum(np.maximum(served, np.arange(len(inflow)) + 1), len(inflow) - 1)
+    served = outflow.cumsum().searchsorted(inflow.cumsum() - _NEGLIGIBLE * inflow.max())
+    return np.minimum(np.maximum(served, np.arange(1, len(inflow) + 1)), len(inflow) - 1)

@@ -1,14 +1,15 @@
 """The record of a run, and the tables of its columns and figures.
 
 Files, data frames and plots are derived from `COLUMNS` and `FIGURES`. To record one more quantity, write it
-to the ledger in its process and add a line to `COLUMNS`.
+to the ledger in its process and add its field to `Record`, from which `COLUMNS` is made.
 """
 
+# ruff: noqa: RUF009 (`_column` makes a dataclass field)
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,34 +58,6 @@ class Figure(NamedTuple):
     label: str
 
 
-# In the order of slots.csv. New columns go last, so that programs which read by position keep working.
-COLUMNS = (
-    Column("arrivals", "arrivals", True, "bit", "Arrivals"),
-    Column("requested_local", "requested_local", True, "bit", "Requested local computing"),
-    Column("requested_offload", "requested_offload", True, "bit", "Requested offloading"),
-    Column("local", "local", True, "bit", "Computed locally"),
-    Column("offload", "offload", True, "bit", "Offloaded"),
-    Column("local_energy", "local_energy", True, "J", "Local computing energy"),
-    Column("offload_energy", "offload_energy", True, "J", "Offloading energy"),
-    Column("harvested", "harvested", True, "J", "Energy harvested from the access point"),
-    Column("overflow", "overflow", True, "J", "Energy lost to a full battery"),
-    Column("queues", "queue", True, "bit", "User queue"),
-    Column("batteries", "battery", True, "J", "Battery charge"),
-    Column("cpu_frequency", "cpu_frequency", True, "Hz", "User CPU frequency"),
-    Column("requested_server", "requested_server", False, "bit", "Requested server computing"),
-    Column("server", "server", False, "bit", "Computed at the server"),
-    Column("server_queue", "server_queue", False, "bit", "Server queue"),
-    Column("server_slot_energy", "server_energy", False, "J", "Server energy"),
-    Column("server_frequency", "server_frequency", False, "Hz", "Server CPU frequency"),
-    Column("transmit_power", "transmit_power", False, "W", "Transmit power"),
-    Column("requested_airtime", "requested_airtime", True, "", "Requested airtime"),
-    Column("airtime", "airtime", True, "", "Airtime"),
-    Column("dropped", "dropped", True, "bit", "Dropped"),
-    Column("drop_cost", "drop_cost", True, "J", "Penalty for dropped bits"),
-    Column("ambient_energy", "ambient_energy", True, "J", "Ambient energy"),
-    Column("leaked", "leaked", True, "J", "Energy lost to leakage"),
-)
-_PER_USER = {column.name for column in COLUMNS if column.per_user}
 FIGURES = (
     Figure("energy", "J", "Energy"),
     Figure("transmit_energy", "J", "Transmit energy"),
@@ -99,15 +72,18 @@ FIGURES = (
 )
 
 
+def _column(unit: str, label: str, *, per_user: bool = True, heading: str | None = None) -> Any:
+    return field(metadata={"heading": heading, "column": (per_user, unit, label)})
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """What happened in a run of N slots and K users, in SI units.
 
-    Each column is also an attribute. Queues and batteries are as they stand at the end of the slot.
+    Queues and batteries are as they stand at the end of the slot.
 
     Attributes:
         slot_duration: The length of a slot, in seconds.
-        columns: Every array below, from `arrivals` on, by its name.
         requested: The plan that the policy asked for. Its `airtime` is None if the policy never gave one.
         applied: The part of that plan which was possible, and was done.
         audit: The violations and the books.
@@ -138,29 +114,49 @@ class Record:
     """
 
     slot_duration: float
-    columns: Mapping[str, Floats]
     requested: Plan
     applied: Plan
     audit: Audit
+    # In the order of slots.csv. New columns go last, so that programs which read by position keep working.
+    arrivals: Floats = _column("bit", "Arrivals")
+    requested_local: Floats = _column("bit", "Requested local computing")
+    requested_offload: Floats = _column("bit", "Requested offloading")
+    local: Floats = _column("bit", "Computed locally")
+    offload: Floats = _column("bit", "Offloaded")
+    local_energy: Floats = _column("J", "Local computing energy")
+    offload_energy: Floats = _column("J", "Offloading energy")
+    harvested: Floats = _column("J", "Energy harvested from the access point")
+    overflow: Floats = _column("J", "Energy lost to a full battery")
+    queues: Floats = _column("bit", "User queue", heading="queue")
+    batteries: Floats = _column("J", "Battery charge", heading="battery")
+    cpu_frequency: Floats = _column("Hz", "User CPU frequency")
+    requested_server: Floats = _column("bit", "Requested server computing", per_user=False)
+    server: Floats = _column("bit", "Computed at the server", per_user=False)
+    server_queue: Floats = _column("bit", "Server queue", per_user=False)
+    server_slot_energy: Floats = _column("J", "Server energy", per_user=False, heading="server_energy")
+    server_frequency: Floats = _column("Hz", "Server CPU frequency", per_user=False)
+    transmit_power: Floats = _column("W", "Transmit power", per_user=False)
+    requested_airtime: Floats = _column("", "Requested airtime")
+    airtime: Floats = _column("", "Airtime")
+    dropped: Floats = _column("bit", "Dropped")
+    drop_cost: Floats = _column("J", "Penalty for dropped bits")
+    ambient_energy: Floats = _column("J", "Ambient energy")
+    leaked: Floats = _column("J", "Energy lost to leakage")
 
-    def __getattr__(self, name: str) -> Floats:
-        try:
-            return self.__dict__["columns"][name]
-        except KeyError:
-            return object.__getattribute__(self, name)  # raises the usual AttributeError
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.columns]
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """Every array from `arrivals` on, by its name."""
+        return {column.name: getattr(self, column.name) for column in COLUMNS}
 
     @property
     def transmit_energy(self) -> float:
         """The joules that the access point radiated."""
-        return self.slot_duration * float(self.columns["transmit_power"].sum())
+        return self.slot_duration * float(self.transmit_power.sum())
 
     @property
     def server_energy(self) -> float:
         """The joules that the server took."""
-        return float(self.columns["server_slot_energy"].sum())
+        return float(self.server_slot_energy.sum())
 
     @property
     def energy(self) -> float:
@@ -170,17 +166,17 @@ class Record:
     @property
     def cost(self) -> float:
         """The objective, in joules: `energy` and the penalties for dropped bits."""
-        return self.energy + float(self.columns["drop_cost"].sum())
+        return self.energy + float(self.drop_cost.sum())
 
     @property
     def peak_power(self) -> float:
         """The highest transmit power of any slot, in watts."""
-        return float(self.columns["transmit_power"].max())
+        return float(self.transmit_power.max())
 
     @property
     def dropped_bits(self) -> float:
         """The bits that all users dropped."""
-        return float(self.columns["dropped"].sum())
+        return float(self.dropped.sum())
 
     @property
     def completed_bits(self) -> float:
@@ -190,7 +186,7 @@ class Record:
     @property
     def mean_queue(self) -> float:
         """The bits waiting at a user at the end of a slot, as the mean over slots and users."""
-        return float(self.columns["queues"].mean())
+        return float(self.queues.mean())
 
     @cached_property
     def mean_delay(self) -> float:
@@ -215,6 +211,14 @@ class Record:
         return f"Record(cost={self.cost:.6g}, audit={self.audit!r})"
 
 
+COLUMNS = tuple(
+    Column(each.name, each.metadata["heading"] or each.name, *each.metadata["column"])
+    for each in fields(Record)
+    if each.metadata
+)
+_PER_USER = {column.name for column in COLUMNS if column.per_user}
+
+
 def close_ledger(
     ledger: Ledger,
     physics: Physics,
@@ -228,7 +232,7 @@ def close_ledger(
     applied = _plan(columns, "", ledger.applied_covariance, gave_airtime or physics.airtime_matters)
     books = _books(columns, physics.initial_charge, ledger.tolerance)
     audit = Audit(ledger.violations(), books, trace.user_names, ledger.tolerance, least_tolerance(requested))
-    return Record(physics.slot_duration, columns, requested, applied, audit)
+    return Record(physics.slot_duration, requested, applied, audit, **columns)
 
 
 def restore_record(
@@ -265,7 +269,7 @@ def restore_record(
     applied = _plan(whole, "", covariance, requested.airtime is not None or physics.airtime_matters)
     books = _books(whole, physics.initial_charge, tolerance)
     audit = Audit(list(violations), books, trace.user_names, tolerance, least_tolerance)
-    return Record(physics.slot_duration, whole, requested, applied, audit)
+    return Record(physics.slot_duration, requested, applied, audit, **whole)
 
 
 def _plan(columns: Mapping[str, Floats], prefix: str, covariance: Complexes, with_airtime: bool) -> Plan:
@@ -295,9 +299,8 @@ def _books(columns: Mapping[str, Floats], initial_charge: Floats, tolerance: flo
     run = SimpleNamespace(**columns)
     bits_out = (run.local + run.offload + run.dropped).sum(0) + run.queues[-1]
     joules_in = initial_charge + (run.harvested + run.ambient_energy).sum(0)
-    joules_out = (run.local_energy + run.offload_energy + run.overflow + run.leaked).sum(0) + run.batteries[
-        -1
-    ]
+    used = run.local_energy + run.offload_energy + run.overflow + run.leaked
+    joules_out = used.sum(0) + run.batteries[-1]
     sent = run.offload.sum(1).tolist()
     served = sum(run.server.tolist()) + float(run.server_queue[-1]) + sent[-1]
     server_bits = (sum(sent) - served) / max(sum(sent), _TINY)

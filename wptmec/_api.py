@@ -33,7 +33,7 @@ def load(
 ) -> Scenario:
     """Make a scenario. Its trace is drawn or read at once, so that every policy meets the same one.
 
-    Code that the scenario names, such as a harvester of your own, runs only when a policy is run.
+    If the scenario names a harvester of your own, its file is named on standard error and then run.
 
     Args:
         source: A preset's name, a TOML file, a run folder, or a `Scenario` to change and draw again.

@@ -55,7 +55,7 @@ class Verification:
 def verify(place: Path, *, trust: bool = False) -> Verification:
     """`place` is a policy's folder in a run, or a file in it."""
     home, entry = _find(place)
-    scenario = load_scenario(home.parent, trust=trust).with_code()
+    scenario = load_scenario(home.parent, trust=trust)
     # The default tolerance, and not the stored one: a proof must not rest on what the folder allows itself.
     replay = play(scenario, entry["policy"], Replay(read_stored_plan(home, scenario.trace)))
     scheme = next((name for name in _RESTRICTED if entry["policy"].startswith(name)), "optimal")

@@ -45,13 +45,13 @@ def run_folder(model):
     return folder
 
 
-def test_the_file_is_named_once_before_it_runs_and_only_when_it_is_needed(capsys):
+def test_load_names_the_file_once_and_then_gives_the_users_own_object(capsys):
     Path("h.py").write_text(CODE)
     Path("scenario.toml").write_text('[system]\nharvester = {model = "h.py:H", share = 0.25}')
-    scenario = load(load("."), seed=2)
-    assert scenario.system.harvester.share == 0.25 and capsys.readouterr().err == ""
-    for each in (scenario.with_code(), scenario):
-        assert each.system.harvester(np.ones(1), np.ones(1)) == 0.25
+    harvester = load(load("."), seed=2).system.harvester
+    assert type(harvester).__name__ == "H" and harvester(np.ones(1), np.ones(1)) == 0.25
+    harvester.share = 0.125
+    assert harvester(np.ones(1), np.ones(1)) == 0.125
     assert (
         capsys.readouterr().err
         == f"Running {Path('h.py').resolve()}, which the scenario names.\nthe code ran\n"
@@ -69,7 +69,7 @@ def test_code_in_a_run_folder_needs_trust(model, capsys):
             attempt()
     assert capsys.readouterr().err == ""
     for trusted in (load(folder, trust=True), load(looked_at, trust=True)):
-        assert trusted.with_code().system.harvester.share == 0.5
+        assert trusted.system.harvester.share == 0.5
     assert capsys.readouterr().err.startswith("Running ")
 
 
@@ -104,7 +104,7 @@ def test_a_policy_parameter_that_names_code_is_treated_alike(capsys):
 def test_an_installed_class_that_is_no_harvester_is_not_built():
     folder = run_folder("argparse:Namespace")
     with pytest.raises(wptmec.InputError, match="no method __call__"):
-        load(folder).with_code()
+        load(folder)
     assert str(folder.resolve()) not in sys.path
 
 

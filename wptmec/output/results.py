@@ -39,7 +39,6 @@ class Result(Record):
         requested: The plan that the policy asked for.
         applied: The part of it that was physically possible, and was done.
         slot_duration: The length of a slot in seconds.
-        columns: Every recorded array by its name: [N,K] for the users and [N] for the access point.
 
     Example:
         >>> import wptmec
@@ -83,7 +82,7 @@ class Result(Record):
         slot, user = np.divmod(np.arange(slots * users), users)
         table = {"slot": slot, "user": user, "name": list(self.scenario.trace.user_names) * slots}
         for column in COLUMNS:
-            values = self.columns[column.name]
+            values = getattr(self, column.name)
             table[column.heading] = values.ravel() if column.per_user else values[slot]
         return pd.DataFrame(table)
 

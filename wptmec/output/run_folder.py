@@ -74,7 +74,7 @@ def _slot_rows(record: Record, user_names: Sequence[str]) -> Iterator[list[Any]]
     names = [text_cell(name) for name in user_names]
     blank = [""] * len(names)
     for slot in range(len(record.arrivals)):
-        values = [(column.per_user, record.columns[column.name][slot].tolist()) for column in COLUMNS]
+        values = [(column.per_user, getattr(record, column.name)[slot].tolist()) for column in COLUMNS]
         by_user = zip(names, *(cells if per_user else blank for per_user, cells in values), strict=True)
         yield from ([slot, user, *cells] for user, cells in enumerate(by_user))
         yield [slot, "", "AP", *("" if per_user else cell for per_user, cell in values)]

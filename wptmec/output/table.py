@@ -29,6 +29,8 @@ _HEADINGS = {
     "clairvoyant": ("", "non-causal"),
 }
 TEXT_KEYS = ("policy", "status", "clairvoyant")
+_TASK_KEYS = ("dropped_bits", "completed_bits", "mean_queue", "mean_delay", "worst_delay")
+_WIDTH = 100
 _UNPROVED = ("bounded", "inaccurate")
 
 
@@ -51,9 +53,18 @@ class Table:
         return [*named, *map(_indented, self.notes)]
 
     def text(self) -> str:
-        cells = [*zip(*self.headings.values(), strict=True), *(list(row.values()) for row in self.rows)]
-        left = [index for index, key in enumerate(self.headings) if key in TEXT_KEYS]
-        return "\n".join([self.title, "", aligned(cells, left), "", *self.lines_below()]).rstrip()
+        """If the table is too wide for a terminal, the figures of the tasks get a table of their own."""
+        table = self._aligned(list(self.headings))
+        if max(map(len, table.splitlines())) > _WIDTH:
+            first = [key for key in self.headings if key not in _TASK_KEYS]
+            second = ["policy", *(key for key in self.headings if key in _TASK_KEYS)]
+            table = f"{self._aligned(first)}\n\n{self._aligned(second)}"
+        return "\n".join([self.title, "", table, "", *self.lines_below()]).rstrip()
+
+    def _aligned(self, keys: list[str]) -> str:
+        head = zip(*(self.headings[key] for key in keys), strict=True)
+        cells = [*head, *([row[key] for key in keys] for row in self.rows)]
+        return aligned(cells, [index for index, key in enumerate(keys) if key in TEXT_KEYS])
 
     def html(self) -> str:
         def line(tag: str, cells: dict[str, str]) -> str:

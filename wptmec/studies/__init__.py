@@ -2,9 +2,12 @@
 
 # Everything is imported where it is used, because every worker of a sweep imports this package.
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from simulator.errors import WptmecWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,8 +88,8 @@ def plot(
         x: A varied key; by default the one with most values. Or a numeric column such as "mean_delay", to
             draw one figure against another: each curve then follows the key with most values.
         metric: The numeric column on the y axis, as in `summary`.
-        statistic: "mean", "median", "ratio" or "median_ratio". By default the mean, or the median if a policy
-            is heavy-tailed.
+        statistic: "mean", "median", "ratio" or "median_ratio". By default the mean. If a policy is
+            heavy-tailed, the default is the median, and a warning says so.
         baseline: The policy that ratios are to, as in `summary`.
         draws: "all" or "common", as in `summary`.
         curves: A varied key with at most six values. They become curves in one panel, instead of panels.
@@ -104,6 +107,11 @@ def plot(
 
     lines = summary(results, metric=metric, baseline=baseline, draws=draws)
     chart = chart_of(results, lines, x, curves, statistic, draws)
+    if statistic is None and chart.statistic == "median":
+        message = (
+            'Medians are drawn, because a policy is heavy-tailed. Choose with statistic="mean" or "median".'
+        )
+        warnings.warn(message, WptmecWarning, stacklevel=2)
     return draw_sweep(chart._replace(labels=labels or {}, footnotes=footnotes), ax)
 
 

@@ -24,16 +24,18 @@ _BOOKKEEPING = {
 
 
 class Fingerprint:
-    """Walks objects down to what can be imported, and notes in `modules` where that comes from."""
+    """Walks objects down to what can be imported, and notes its `names` and the `modules` that hold it."""
 
     def __init__(self) -> None:
         self.modules: set[str] = set()
+        self.names: set[str] = set()
         self._open: set[int] = set()
         self._known: dict[int, tuple[Any, str]] = {}  # the object is held, so that its id is not reused
 
     def __call__(self, thing: Any) -> str:
         if isinstance(thing, _PLAIN):
             self.modules.add(type(thing).__module__)
+            self.names.add(type(thing).__name__)
             return repr(thing)
         if id(thing) in self._open:
             return "cycle"
@@ -56,6 +58,7 @@ class Fingerprint:
         if isinstance(thing, CodeType):
             steps = dis.get_instructions(thing)
             self.modules.update(step.argval for step in steps if step.opname == "IMPORT_NAME")
+            self.names.update(thing.co_names)
             return [thing.co_code, thing.co_consts, thing.co_names]
         if isinstance(thing, type | FunctionType):
             return self._definition(thing)
@@ -72,6 +75,7 @@ class Fingerprint:
         module, name = thing.__module__, thing.__qualname__
         if module != "__main__" and module in sys.modules:
             self.modules.add(module)
+            self.names.add(name.partition(".")[0])
             if "<" not in name:
                 return [name]
         if isinstance(thing, type):

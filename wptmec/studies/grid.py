@@ -23,6 +23,7 @@ _NOT_VARIED = {
 }
 
 Grid = dict[str, list[Any]]
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # of an object; it would differ in the next process
 
 
 def parse_grid(assignments: Iterable[str]) -> Grid:
@@ -72,7 +73,7 @@ def value_text(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         return value_text(value.tolist())
     text = getattr(value, "__name__", None) or str(value)
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)  # an address would differ in the next process
+    return _ADDRESS.sub("", text)
 
 
 def short_text(value: Any) -> str:

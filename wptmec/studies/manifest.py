@@ -17,14 +17,15 @@ from wptmec.studies.fingerprint import Fingerprint
 from wptmec.studies.grid import value_text
 from wptmec.studies.sources import Builder, trace_digest
 from wptmec.studies.sweep import Point, Sweep
-from wptmec.studies.user_modules import Source, user_sources
+from wptmec.studies.user_modules import used_statements, user_sources
 
 Manifest = dict[str, Any]
 
 FORMAT_VERSION = 1
 ROOT = Path(__file__).resolve().parents[2]
 _DECIDING_CODE = ("simulator", "policies", "scenarios", "wptmec/studies")
-_NOT_SETTINGS = ("wptmec", "code", "scenario")
+_NOT_SETTINGS = ("wptmec", "code", "scenario", "used_code")
+_USER_CODE = "code or state of a policy or harvester"
 
 
 def sweep_manifest(sweep: Sweep) -> Manifest:
@@ -32,7 +33,8 @@ def sweep_manifest(sweep: Sweep) -> Manifest:
     first = sweep.points[0]
     recipes = [point.source for point in sweep.points if isinstance(point.source, Recipe)]
     traces = {id(recipe.recorded): recipe.recorded for recipe in recipes}
-    code, sources = user_code(sweep.points)
+    state, fingerprint = user_objects(sweep.points)
+    sources = user_sources(fingerprint.modules).values()
     return {
         "format_version": FORMAT_VERSION,
         **our_code(),
@@ -48,10 +50,9 @@ def sweep_manifest(sweep: Sweep) -> Manifest:
             "scenario": digest(
                 [[_settings(point), _geometry_or_draw(point.source)] for point in sweep.points]
             ),
-            "code or state of a policy or harvester": digest(
-                [code, sorted(hashlib.sha256(source.text).hexdigest() for source in sources.values())]
-            ),
+            _USER_CODE: digest([state, sorted(hashlib.sha256(each.text).hexdigest() for each in sources)]),
         },
+        "used_code": digest([state, used_statements(sources, fingerprint.names)]),
     }
 
 
@@ -62,6 +63,9 @@ def growth_obstacle(stored: Manifest, sweep: Sweep) -> str | None:
 
 def difference(stored: Manifest, wanted: Manifest) -> str | None:
     """The first setting that differs, as a phrase."""
+    if "used_code" in wanted and stored.get("used_code") == wanted["used_code"]:
+        # The user's files may differ, but only in parts that these runs do not use.
+        stored = stored | {"digests": stored.get("digests", {}) | {_USER_CODE: wanted["digests"][_USER_CODE]}}
     for key, now in wanted.items():
         was = stored.get(key)
         if key in _NOT_SETTINGS or (was == now and (key != "vary" or list(now) == list(stored[key]))):
@@ -99,8 +103,8 @@ def our_code() -> dict[str, str]:
     return {"wptmec": __version__, "code": digest(texts)}
 
 
-def user_code(points: Iterable[Point]) -> tuple[str, dict[str, Source]]:
-    """A digest of the objects that may be the user's own, and the modules that they need."""
+def user_objects(points: Iterable[Point]) -> tuple[str, Fingerprint]:
+    """A digest of the objects that may be the user's own, and the names and modules that they need."""
     fingerprint = Fingerprint()
     objects = [
         (
@@ -111,7 +115,7 @@ def user_code(points: Iterable[Point]) -> tuple[str, dict[str, Source]]:
         )
         for point in points
     ]
-    return fingerprint(objects), user_sources(fingerprint.modules)
+    return fingerprint(objects), fingerprint
 
 
 def digest(content: Any) -> str:

@@ -8,9 +8,9 @@ from importlib import import_module
 from threadpoolctl import threadpool_limits
 
 from simulator.errors import InputError
-from wptmec.studies.manifest import our_code, user_code
+from wptmec.studies.manifest import our_code, user_objects
 from wptmec.studies.sweep import Point, for_workers
-from wptmec.studies.user_modules import Source, install
+from wptmec.studies.user_modules import Source, install, user_sources
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class Parcel:
                 f"A policy, harvester or scenario function cannot be sent to workers ({error}). "
                 "Let it open what it needs in reset(), or run with one job."
             ) from None
-        return cls(our_code(), user_code(points)[1], pickled)
+        _, fingerprint = user_objects(points)
+        return cls(our_code(), user_sources(fingerprint.modules), pickled)
 
     def open(self) -> list[Point]:
         if our_code() != self.code:

@@ -38,6 +38,10 @@ _SWITCHES = {"true": True, "false": False}
 
 def cell(value: Any) -> str:
     """Numbers keep every digit. Text is put on one line, and cannot be taken for a formula."""
+    if type(value) is float:  # most cells
+        return "" if math.isnan(value) else repr(value)
+    if isinstance(value, str) and (not value or value.isalpha()):
+        return value
     if isinstance(value, Real):
         return "" if math.isnan(value) else value_text(value)
     return text_cell(_NOT_ON_ONE_LINE.sub(lambda char: repr(char[0])[1:-1], value_text(value)))

@@ -15,6 +15,7 @@ _TAIL = 0.025
 _SKEW_WEIGHT = 2.0
 _HEAVY_SHARE, _HEAVY_FACTOR = 0.25, 10.0
 _HEAVY_SHAPE, _SHAPE_FACTOR = 0.7, 4.0
+_RUNS_FOR_A_TAIL, _SPREAD_FACTOR, _HEAVIEST_SHAPE = 20, 2.0, 0.9
 FEW_RUNS = 50  # below this, a sample says too little of its tail
 
 
@@ -27,7 +28,25 @@ class Estimate(NamedTuple):
 
 
 def mean(values: Floats) -> Estimate:
-    return ratio_of_means([values], [])
+    """The interval of `ratio_of_means`, raised where needed to allow for a tail that the sample lacks."""
+    estimate = ratio_of_means([values], [])
+    if len(values) < _RUNS_FOR_A_TAIL:
+        return estimate
+    return estimate._replace(high=max(estimate.high, estimate.value + _unseen_tail(np.sort(values))))
+
+
+def _unseen_tail(ordered: Floats) -> float:
+    """How much the mean would gain if the largest draws had the heaviest power tail that they allow.
+
+    A power tail of shape ξ above the threshold u has the mean u / (1 − ξ). Up to ξ = 1/2 the variance is
+    finite, and the standard error covers it.
+    """
+    top = _largest_draws(ordered)
+    if len(top) < 2 or ordered[-1] / _SPREAD_FACTOR <= median(ordered[:-1]).value:
+        return 0.0
+    shape, count = _tail_shape(top), len(top) - 1
+    heaviest = min(shape * (1 + special.ndtri(1 - _TAIL) / math.sqrt(count)), _HEAVIEST_SHAPE)
+    return count / len(ordered) * float(top[0]) * float(1 / (1 - heaviest) - 1 / (1 - min(shape, 0.5)))
 
 
 def ratio_of_means(above: Sequence[Floats], below: Sequence[Floats]) -> Estimate:
@@ -102,12 +121,16 @@ def heavy_tailed(values: Floats) -> bool:
         return True
     if len(values) < FEW_RUNS or largest / _SHAPE_FACTOR < typical:
         return False
-    return _tail_shape(ordered) > _HEAVY_SHAPE
+    return _tail_shape(_largest_draws(ordered)) > _HEAVY_SHAPE
 
 
-def _tail_shape(ordered: Floats) -> float:
-    """Hill's estimate of 1/α, where P(X > x) falls as x^-α. A part that all draws share is taken off."""
+def _largest_draws(ordered: Floats) -> Floats:
+    """Those that show the tail, less a part that all draws share. The first is the tail's threshold."""
     runs = len(ordered)
     top = ordered[-1 - min(runs // 4, int(3 * math.sqrt(runs))) :] - ordered[runs // 10]
-    top = np.log(top[top > 0])
-    return float((top[1:] - top[0]).mean()) if len(top) > 1 else 0.0
+    return top[top > 0]
+
+
+def _tail_shape(top: Floats) -> float:
+    """Hill's estimate of ξ = 1/α, where P(X > x) falls as x^-α."""
+    return float((np.log(top[1:]) - np.log(top[0])).mean()) if len(top) > 1 else 0.0

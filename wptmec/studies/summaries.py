@@ -19,6 +19,12 @@ DRAWS = ("all", "common")
 # The figures that grow with the transmit power, and so inherit the tail that a scenario implies.
 _POWER_FIGURES = ("cost", "energy", "energy_per_slot", "transmit_energy", "peak_power")
 _PLACES_NAMED = 3
+# Every summary has these after its keys, so that programs which count columns keep working.
+_FIRST_COLUMNS = (
+    "policy", "clairvoyant", "runs", "ok", "violated", "infeasible", "failed",
+    *(name + end for name in STATISTICS for end in ("", "_low", "_high")),
+    "pairs", "largest_share", "heavy_tailed",
+)  # fmt: skip
 
 
 def summarise(
@@ -34,7 +40,9 @@ def summarise(
         for place, rows in by_point(results)
         for line in _point_lines(rows, metric, baseline, draws == "common")
     ]
-    return pd.DataFrame(lines)
+    table = pd.DataFrame(lines)
+    first = [*varied_keys(results), *_FIRST_COLUMNS]
+    return table[[*first, *table.columns.difference(first, sort=False)]]
 
 
 def as_summary(table: pd.DataFrame, metric: str | None, baseline: str | None, draws: str) -> pd.DataFrame:
@@ -70,8 +78,10 @@ def leading_metric(results: pd.DataFrame) -> str:
     """The cost is the objective. Where nothing was dropped it is the energy, and has that name."""
     if "cost" not in results or "energy" not in results:
         return "cost" if "cost" in results else "energy"
-    known = results[results["cost"].notna()]
-    return "cost" if (known["cost"] != known["energy"]).any() else "energy"
+    # The two columns are not compared, because a program may have converted one of them to other units.
+    dropped = "dropped_bits" in results and (results["dropped_bits"] > 0).any()
+    bound_of_cost = (results["policy"] == BOUND) & results["cost"].notna() & results["energy"].isna()
+    return "cost" if dropped or bound_of_cost.any() else "energy"
 
 
 def leading_statistic(summary: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""The source of the user's own modules, and importing from it where their files are not."""
+"""The source of the user's own modules: which part of it is used, and importing it without its files."""
 
 import ast
 import importlib.util
@@ -12,6 +12,11 @@ from types import CodeType
 from typing import Any, NamedTuple
 
 _OURS = ("wptmec", "scenarios", "policies", "simulator", "__main__")
+# Code with one of these names can reach a definition without naming it.
+_DYNAMIC = {
+    "getattr", "globals", "locals", "vars", "eval", "exec", "getmembers", "attrgetter",
+    "__dict__", "__subclasses__", "__init_subclass__",
+}  # fmt: skip
 _LIBRARIES = {Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")}
 
 
@@ -31,6 +36,64 @@ def user_sources(modules: Iterable[str]) -> dict[str, Source]:
             sources[name] = source
             waiting |= {name.rpartition(".")[0], *_imports(name, source)} - seen
     return sources
+
+
+def used_statements(sources: Iterable[Source], names: set[str]) -> list[list[str]]:
+    """For each module, the top-level statements that can matter to code which uses `names`.
+
+    Only definitions that nothing names are left out, so a new policy in the same file changes nothing here.
+    """
+    modules = [_statements(source) for source in sources]
+    names, unused = set(names), {statement for module in modules for statement in module}
+    while reached := {each for each in unused if _can_matter(each, names)}:
+        unused -= reached
+        names.update(name for statement in reached for name in _mentioned(statement))
+    texts = ([ast.unparse(each) for each in module if each not in unused] for module in modules)
+    return sorted(filter(None, texts))
+
+
+def _statements(source: Source) -> list[ast.stmt]:
+    try:
+        tree = ast.parse(source.text)
+    except (SyntaxError, ValueError):
+        return [ast.Expr(ast.Constant(source.text))]
+    statements: list[ast.stmt] = []
+    for node in tree.body[ast.get_docstring(tree) is not None :]:
+        if isinstance(node, ast.Import):  # name by name, as a new policy may add one to the line
+            statements += [ast.Import([alias]) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            statements += [ast.ImportFrom(node.module, [alias], node.level) for alias in node.names]
+        elif isinstance(node, ast.If) and ast.unparse(node.test) == "__name__ == '__main__'":
+            statements += node.orelse
+        else:
+            statements.append(node)
+    return statements
+
+
+def _can_matter(statement: ast.stmt, names: set[str]) -> bool:
+    """False only for a statement that does nothing but define a name outside `names`."""
+    match statement:
+        case ast.FunctionDef(name=name, decorator_list=[]):
+            pass
+        case ast.ClassDef(name=name, keywords=[], decorator_list=decorators) if all(
+            "dataclass" in _mentioned(each) for each in decorators
+        ):
+            pass
+        case ast.Import(names=[alias]) | ast.ImportFrom(names=[alias]) if alias.name != "*":
+            name = alias.asname or alias.name.partition(".")[0]
+        case ast.Assign(targets=[ast.Name(id=name)]) | ast.AnnAssign(target=ast.Name(id=name)) if not any(
+            isinstance(node, ast.Call | ast.NamedExpr) for node in ast.walk(statement)
+        ):
+            pass
+        case _:
+            return True
+    return name in names or name.startswith("__") or not names.isdisjoint(_DYNAMIC)
+
+
+def _mentioned(code: ast.AST) -> set[str]:
+    """The names, attributes and imported names in it."""
+    words = (getattr(node, key, None) for node in ast.walk(code) for key in ("id", "attr", "name"))
+    return {word for word in words if isinstance(word, str)}
 
 
 def install(sources: dict[str, Source]) -> None:

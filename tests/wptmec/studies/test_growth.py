@@ -86,6 +86,46 @@ def test_growth_that_would_change_or_lose_a_row_is_refused(change, message, home
     assert content(home / "out") == before
 
 
+ADDED = """
+from dataclasses import dataclass
+MORE = 0.5
+
+@dataclass
+class Added(Local):
+    extra: float = MORE
+
+if __name__ == "__main__":
+    print(Added())
+"""
+
+
+def test_a_policy_can_be_added_to_a_file_that_the_sweep_used(home):
+    sweep("grown")
+    own = home / "own.py"
+    own.write_text(own.read_text().replace("import os, time", "import os, sys, time  # more") + ADDED)
+    for name in ("grown", "fresh"):
+        sweep(name, policies=["own.py:Local", "own.py:Added"])
+    assert content(home / "grown") == content(home / "fresh")
+
+
+@pytest.mark.parametrize(
+    ("file", "addition"),
+    [
+        ("own.py", "def margin():\n    return 2"),
+        ("own.py", "from os import getpid as margin"),
+        ("own.py", "Local.clairvoyant = True"),
+        ("own.py", "abs = np.real"),
+        ("own.py", "unused = np.seterr()"),
+        ("own_helper.py", "margin = lambda: 2"),
+    ],
+)
+def test_an_addition_that_can_reach_a_stored_policy_is_refused(file, addition, home):
+    sweep("out")
+    (home / file).write_text(f"{(home / file).read_text()}\n{addition}\n")
+    with pytest.raises(wptmec.InputError, match="code or state of a policy"):
+        sweep("out", runs=3)
+
+
 def test_rows_of_other_code_are_never_extended_silently(home):
     sweep("out")
     manifest = home / "out/sweep.json"

@@ -53,6 +53,15 @@ def test_without_a_warning_the_interval_of_a_skewed_mean_covers_nine_times_in_te
     assert covered(map(statistics.mean, unwarned), 0.5) > 0.9
 
 
+@pytest.mark.parametrize(("runs", "samples"), [(20, 1000), (100, 4000)])
+@pytest.mark.parametrize("source", [stats.lognorm(1.5), stats.pareto(2)], ids=["log-normal", "Pareto"])
+def test_so_does_that_of_a_heavy_tail_which_the_sample_does_not_show(source, runs, samples):
+    drawn = source.rvs((samples, runs), random_state=np.random.default_rng(5))
+    unwarned = [sample for sample in drawn if not statistics.heavy_tailed(sample)]
+    assert len(unwarned) > 150
+    assert covered(map(statistics.mean, unwarned), source.mean()) > 0.9
+
+
 def test_too_few_runs_give_no_interval():
     assert all(map(math.isnan, statistics.mean(np.array([]))))
     assert statistics.mean(np.array([3.0])) == pytest.approx((3, math.nan, math.nan), nan_ok=True)
