@@ -1,14 +1,15 @@
 """A scenario as it is written: a preset or a TOML file, with overrides."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from policies.named_code import Permission
+from scenarios import topology
 from scenarios.files.disk import warn
 from scenarios.files.formats import DATA_SUFFIXES
 from scenarios.files.keys import tidy_values
@@ -16,7 +17,6 @@ from scenarios.files.toml import read_toml
 from scenarios.files.trace_table import TraceTable
 from scenarios.generate_table import GenerateTable
 from scenarios.generator import TraceModel, draw_rng, random_places
-from scenarios.mixed_trace import MissingParts
 from scenarios.overrides import PLAIN_KEYS, drop_placement, drop_shared_band, full_key, keys_in, overridden
 from scenarios.processes import Streams
 from scenarios.recipe import Recipe, redraw, shared_fields
@@ -26,6 +26,9 @@ from scenarios.tables import check_keys
 from scenarios.topology import Places
 from simulator.errors import InputError, suggest
 from simulator.trace import Trace
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 FORMAT_VERSION = 1
 PRESET_FOLDER = Path(__file__).with_name("presets")
@@ -123,7 +126,7 @@ class Settings:
         self, table: TraceTable, generate: GenerateTable, draw: Draw, slot_duration: float
     ) -> dict[str, Any]:
         """The fields of a Recipe whose trace comes from files, in whole or in part."""
-        missing = MissingParts(generate, self.folder, draw_rng(*draw))
+        missing = _MissingParts(generate, self.folder, draw_rng(*draw))
         trace = table.read(self.folder, slot_duration, missing.draw, advise=not table.generated)
         claim = self.drawn_by if table.untouched else None
         if table.generated and table.untouched:  # a run folder, with the distribution beside its trace
@@ -146,6 +149,32 @@ class Settings:
             return {"recorded": trace, "statistics": None, "deployment": None, "drawn_by": claim}
         places = random_places(generate, Places.of(missing.deployment), Streams(draw_rng(*draw)))
         return {"recorded": trace, "statistics": None, "deployment": places.graph(), "drawn_by": draw}
+
+
+@dataclass
+class _MissingParts:
+    """Draws the parts of a trace that no file gives, at the size that the files dictate."""
+
+    table: GenerateTable
+    folder: Path
+    rng: np.random.Generator
+    deployment: "nx.Graph | None" = None  # known after the draw
+
+    def draw(
+        self, slots: int | None, users: int | None, names: Sequence[str] | None, antennas: int | None
+    ) -> Trace:
+        """A size that no file settles is None, and is left to [generate]."""
+        known = {"slots": slots, "users": users, "antennas": antennas}
+        sizes = {key: size for key, size in known.items() if size is not None}
+        for key, size in sizes.items():
+            if key in self.table.model_fields_set and getattr(self.table, key) != size:
+                cut = f" To take fewer, set trace.{key}." * (key != "antennas")
+                warn(f"The files give {size:,} {key}, so generate.{key} has no effect.{cut}")
+        table = self.table.model_copy(update=sizes)
+        self.deployment = table.deployment(self.folder)
+        if names:
+            self.deployment = topology.with_names(self.deployment, names, by_name=bool(table.topology))
+        return TraceModel(table, self.deployment).draw(self.rng)
 
 
 def load_scenario(

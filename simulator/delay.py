@@ -30,7 +30,7 @@ def kept_arrivals(arrivals: Floats, local: Floats, offload: Floats, dropped: Flo
 
 
 def mean_delay(arrivals: Floats, local: Floats, server: Floats) -> float:
-    """By Little's law: the bits present in each slot, summed, over the bits that arrived."""
+    """By Little's formula: the bits present in each slot, summed, over the bits that arrived."""
     total = arrivals.sum()
     if total == 0:
         return 0.0

@@ -56,11 +56,16 @@ def load(
     """
     if not isinstance(source, str | os.PathLike | Scenario):
         raise InputError(f"Expected a Scenario, a preset's name or a path, not {source!r}.")
+    check_changes(trace, overrides)
+    return load_scenario(source, seed=seed, trace=trace, overrides=overrides, trust=trust)
+
+
+def check_changes(trace: Any, overrides: Any) -> None:
+    """The arguments that `load` and `sweep` share."""
     if not isinstance(trace, str | os.PathLike | None):
         raise InputError(f"trace is {trace!r}. Give a file's path; for arrays, use Scenario(system, trace).")
     if not isinstance(overrides, Mapping | None):
         raise InputError(f"overrides is {overrides!r}. Give a dict, such as {{'users': 8}}.")
-    return load_scenario(source, seed=seed, trace=trace, overrides=overrides, trust=trust)
 
 
 def solve(scenario: Scenario, *, solver: str | None = None, budget: int | None = None) -> Solution:

@@ -13,12 +13,13 @@ from policies.replay import Replay
 from scenarios.scenario import Scenario
 from scenarios.settings import load_scenario
 from simulator.errors import InputError
+from simulator.wording import printable
 from wptmec._trial import play
 from wptmec.output.results import Result
 from wptmec.output.stored_run import REMEDY, read_columns, read_prices, read_stored_plan, read_summary
 from wptmec.output.summary import FORMAT_VERSION, finite
 from wptmec.output.table import gap_text
-from wptmec.output.text import aligned, printable, shell_word
+from wptmec.output.text import aligned, shell_word
 
 _AGREEMENT = 1e-8  # of the cost: how far rounding may take a recomputed figure from the stored one
 _RESTRICTED = ("local-only", "full-offload")  # schemes whose bound is of their own plans alone

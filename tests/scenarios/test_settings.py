@@ -179,3 +179,27 @@ def test_the_droo_preset_has_the_channels_of_its_data(shared):
     trace = wptmec.load("droo", overrides={"slots": 30_001}).trace
     np.testing.assert_allclose(trace.uplink.mean(axis=0), gains.mean(axis=0), rtol=0.04)
     np.testing.assert_allclose(np.abs(trace.downlink[:-1, :, 0]) ** 2, trace.uplink[:-1])
+
+
+def test_tdma_replaces_an_inherited_shared_band_but_not_one_that_is_given_with_it(load):
+    tdma = {"multiple_access": "TDMA"}
+    for scenario in (
+        wptmec.load("sensor-network", overrides=tdma),
+        wptmec.load(wptmec.load("sensor-network"), overrides=tdma),
+        load('preset = "sensor-network"\n[system]\nmultiple_access = "tdma"'),
+    ):
+        assert (scenario.system.multiple_access, scenario.system.shared_band) == ("tdma", False)
+    assert wptmec.load("sensor-network", overrides={"multiple_access": "fdma"}).system.shared_band
+    for both in (tdma | {"shared_band": True}, {"shared_band": True} | tdma):
+        with pytest.raises(wptmec.InputError, match="each has the whole band"):
+            wptmec.load("sensor-network", overrides=both)
+
+
+def test_watts_given_as_the_ambient_file_point_to_the_generators_key():
+    with pytest.raises(wptmec.InputError, match="ambient_power"):
+        wptmec.load("paper", overrides={"ambient": 1e-4})
+
+
+@pytest.mark.parametrize("name", ["deadline-tdma", "solar-sensors"])
+def test_every_scheme_is_clean_on_the_presets_of_the_wider_model(name):
+    assert {result.status for result in wptmec.compare(wptmec.load(name))} == {"ok"}

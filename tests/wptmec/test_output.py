@@ -254,3 +254,27 @@ def test_a_suggested_path_reaches_the_command_unchanged(word):
 
 def test_ratios_share_one_precision():
     assert ratio_texts([1, 1.00004, 740.5, 2e5, None]) == ["1.0000", "1.0000", "740.5000", "2.0000e+05", "-"]
+
+
+@pytest.mark.parametrize("preset", ["paper", "deadline-tdma", "solar-sensors"])
+def test_the_table_fits_a_terminal_and_loses_no_column(preset):
+    comparison = wptmec.compare(wptmec.load(preset, overrides={"slots": 3}), ["full-offload", "myopic", Idle])
+    *tables, _ = str(comparison).split("\n\n")
+    assert max(len(line) for table in tables for line in table.splitlines()) <= 100
+    headings = re.findall(r"<th [^>]*>(.*?)</th>", comparison._repr_html_())
+    assert set(" ".join(headings).split()) <= set(" ".join(tables).split())
+
+
+def test_what_is_no_path_is_refused_as_a_folder():
+    comparison = wptmec.compare(wptmec.load("paper", overrides={"slots": 2}), ["myopic"])
+    takers = [wptmec.open_run, wptmec.studies.read, comparison.save, comparison[0].save]
+    for take in [*takers, lambda out: wptmec.sweep(out=out)]:
+        with pytest.raises(wptmec.InputError, match="path of a folder, not an object of type Comparison"):
+            take(comparison)
+
+
+@pytest.mark.parametrize("function", [wptmec.load, wptmec.sweep])
+@pytest.mark.parametrize("argument", ["trace", "overrides"])
+def test_load_and_sweep_check_their_changes_alike(function, argument):
+    with pytest.raises(wptmec.InputError, match=f"{argument} is"):
+        function("paper", **{argument: ["users", 2]})

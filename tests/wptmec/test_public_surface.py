@@ -4,9 +4,11 @@ released/surface.json was recorded from release 0.1.0.
 """
 
 import argparse
+import dataclasses
 import functools
 import inspect
 import json
+import pickle
 from pathlib import Path
 
 import pytest
@@ -16,7 +18,7 @@ from wptmec.cli.main import build_parser
 
 RELEASED = json.loads((Path(__file__).parent / "released" / "surface.json").read_text(encoding="utf-8"))
 # These defaults became None. It picks the released value, except that the metric is the cost where bits may
-# be dropped, and that a heavy-tailed sample is drawn by its median.
+# be dropped, and that a heavy-tailed sample is drawn by its median, with a warning.
 AUTOMATIC = {
     ("wptmec.studies.summary", "metric"),
     ("wptmec.studies.plot", "metric"),
@@ -72,6 +74,18 @@ def test_the_metric_of_a_released_sweep_is_still_the_energy():
     assert wptmec.studies.summary(rows).equals(wptmec.studies.summary(rows, metric="energy"))
     labels = [wptmec.studies.plot(rows, **keys).axes[0].get_ylabel() for keys in ({}, {"metric": "energy"})]
     assert labels[0] == labels[1]
+    in_millijoules = wptmec.studies.summary(rows.assign(energy=1e3 * rows["energy"]))
+    assert list(in_millijoules["mean"]) == pytest.approx(list(1e3 * wptmec.studies.summary(rows)["mean"]))
+
+
+@pytest.mark.parametrize("name", ["results.csv", "summary.csv"])
+def test_new_columns_of_a_sweep_follow_the_released_ones(name, root, tmp_path):
+    wptmec.sweep(vary={"users": [1]}, runs=1, policies=["myopic"], out=tmp_path, progress=False)
+    released, present = (
+        (folder / name).read_text().splitlines()[0].split(",")[1:]
+        for folder in (root / "tests/wptmec/studies/released/finished", tmp_path)
+    )
+    assert present[: len(released)] == released
 
 
 def test_what_the_functions_return_keeps_its_attributes():
@@ -112,3 +126,11 @@ def test_released_options_keep_their_names_and_defaults(command):
     assert set(released) <= set(present)
     positional = [text for text in released if not text.startswith("-")]
     assert [text for text in present if not text.startswith("-")][: len(positional)] == positional
+
+
+def test_the_arrays_of_a_result_are_fields_of_its_dataclass():
+    result = wptmec.simulate(wptmec.load("paper", overrides={"users": 2, "slots": 3}), "myopic")
+    for parts in (dataclasses.asdict(result), vars(result), vars(pickle.loads(pickle.dumps(result)))):
+        assert parts["batteries"].tolist() == result.batteries.tolist()
+    doubled = dataclasses.replace(result, transmit_power=2 * result.transmit_power)
+    assert doubled.transmit_energy == 2 * result.transmit_energy

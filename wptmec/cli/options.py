@@ -1,6 +1,7 @@
-"""Options that several commands share."""
+"""Options and messages that several commands share."""
 
 import argparse
+import sys
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -108,3 +109,9 @@ def policies_from(arguments: argparse.Namespace) -> list[str]:
 
     listed = PAPER_SCHEMES if arguments.policies is None else arguments.policies.split(",")
     return list(dict.fromkeys(name.strip() for name in [*listed, *arguments.policy] if name.strip()))
+
+
+def say_saved(folder: Path) -> None:
+    from wptmec.output.text import shell_word
+
+    print(f"Saved in {folder}. For pictures: wptmec report {shell_word(folder)}", file=sys.stderr)

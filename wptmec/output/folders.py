@@ -72,3 +72,10 @@ def new_log_folder(label: str) -> Path:
             continue
         break
     return folder
+
+
+def folder_path(folder: object) -> Path:
+    """The folder that a caller named."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"Expected the path of a folder, not an object of type {type(folder).__name__}.")
+    return Path(folder)

@@ -12,6 +12,7 @@ from policies.planner.solution import Solution
 from scenarios.scenario import Scenario
 from simulator.errors import suggest
 from simulator.result import COLUMNS, Record
+from wptmec.output.folders import folder_path
 from wptmec.output.run_folder import write_run_folder
 from wptmec.output.summary import Optimum, finite, summarise
 from wptmec.output.table import make_table
@@ -124,7 +125,7 @@ class Result(Record):
         Returns:
             The Matplotlib figure.
         """
-        from wptmec.output.pictures.deployment import draw_deployment
+        from wptmec.output.pictures.totals import draw_deployment
 
         return draw_deployment(self, ax, footnotes)
 
@@ -141,7 +142,7 @@ class Result(Record):
             InputError: The folder is in use or cannot be made.
             OSError: A file could not be written. Nothing is left behind.
         """
-        return write_run_folder(Path(folder), self.scenario, [self])
+        return write_run_folder(folder_path(folder), self.scenario, [self])
 
     def __str__(self) -> str:
         return make_table(self.scenario, [self]).text()
@@ -258,7 +259,7 @@ class Comparison:
         Raises:
             InputError: There is no such metric.
         """
-        from wptmec.output.pictures.comparison import draw_comparison
+        from wptmec.output.pictures.totals import draw_comparison
 
         if metric == "cost" and self.scenario.system.drop_penalty is None:
             metric = "energy"
@@ -277,7 +278,7 @@ class Comparison:
             InputError: The folder is in use or cannot be made.
             OSError: A file could not be written. Nothing is left behind.
         """
-        return write_run_folder(Path(folder), self.scenario, self.results, self.optimum)
+        return write_run_folder(folder_path(folder), self.scenario, self.results, self.optimum)
 
     def __repr__(self) -> str:
         return make_table(self.scenario, self.results, self.optimum).text()

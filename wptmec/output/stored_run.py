@@ -21,6 +21,7 @@ from simulator.plan import Plan
 from simulator.result import COLUMNS, restore_record
 from simulator.trace import Trace
 from simulator.violations import TOLERANCE, Violation
+from wptmec.output.folders import folder_path
 from wptmec.output.results import Comparison, Failure, Result
 from wptmec.output.run_folder import SUMMARY
 from wptmec.output.summary import FORMAT_VERSION, Optimum
@@ -51,9 +52,7 @@ def open_run(folder: str | os.PathLike[str]) -> Comparison:
         >>> wptmec.open_run(folder)["myopic"].batteries.shape
         (20, 6)
     """
-    if not isinstance(folder, str | os.PathLike):
-        raise InputError(f"Expected the path of a run folder, not {folder!r}.")
-    folder = Path(folder)
+    folder = folder_path(folder)
     summary = read_summary(folder)
     with decoding(folder / SUMMARY, REMEDY):
         scenario = replace(read_scenario(folder), name=summary["scenario"]["name"])

@@ -9,8 +9,9 @@ from policies.planner.savings import UNITS
 from policies.planner.solution import Solution
 from scenarios.scenario import Scenario
 from simulator.result import Record
+from simulator.wording import count, printable
 from wptmec.output.summary import Optimum, Outcome, finite, summarise
-from wptmec.output.text import aligned, count, printable, ratio_texts
+from wptmec.output.text import aligned, fits_a_terminal, ratio_texts
 
 # Keys of the JSON entries, with their headings in two lines.
 _HEADINGS = {
@@ -30,7 +31,6 @@ _HEADINGS = {
 }
 TEXT_KEYS = ("policy", "status", "clairvoyant")
 _TASK_KEYS = ("dropped_bits", "completed_bits", "mean_queue", "mean_delay", "worst_delay")
-_WIDTH = 100
 _UNPROVED = ("bounded", "inaccurate")
 
 
@@ -55,7 +55,7 @@ class Table:
     def text(self) -> str:
         """If the table is too wide for a terminal, the figures of the tasks get a table of their own."""
         table = self._aligned(list(self.headings))
-        if max(map(len, table.splitlines())) > _WIDTH:
+        if not fits_a_terminal(table):
             first = [key for key in self.headings if key not in _TASK_KEYS]
             second = ["policy", *(key for key in self.headings if key in _TASK_KEYS)]
             table = f"{self._aligned(first)}\n\n{self._aligned(second)}"

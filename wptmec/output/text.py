@@ -4,10 +4,9 @@ import os
 import re
 from collections.abc import Collection, Iterable, Sequence
 
-from simulator.wording import count, printable
+from simulator.wording import count, printable  # noqa: F401 (trace_summary imports `count` from here)
 
-__all__ = ["aligned", "count", "folder_names", "printable", "ratio_texts", "shell_word"]
-
+_WIDTH = 100
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
 
 
@@ -22,6 +21,11 @@ def aligned(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> str:
         ).rstrip()
         for row in cells
     )
+
+
+def fits_a_terminal(text: str) -> bool:
+    """The width is fixed, so that the same results give the same text everywhere."""
+    return all(len(line) <= _WIDTH for line in text.splitlines())
 
 
 def folder_names(names: Sequence[str]) -> list[str]:

@@ -4,10 +4,9 @@
 import os
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simulator.errors import WptmecWarning
+from simulator.errors import InputError, WptmecWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,9 +27,10 @@ def read(folder: str | os.PathLike[str]) -> "pd.DataFrame":
     Raises:
         InputError: The folder holds no sweep, or one that is unfinished or damaged.
     """
+    from wptmec.output.folders import folder_path
     from wptmec.studies.store import read_results
 
-    return read_results(Path(folder))
+    return read_results(folder_path(folder))
 
 
 def summary(
@@ -112,7 +112,7 @@ def plot(
             'Medians are drawn, because a policy is heavy-tailed. Choose with statistic="mean" or "median".'
         )
         warnings.warn(message, WptmecWarning, stacklevel=2)
-    return draw_sweep(chart._replace(labels=labels or {}, footnotes=footnotes), ax)
+    return draw_sweep(chart._replace(labels=_checked_labels(labels), footnotes=footnotes), ax)
 
 
 def to_latex(
@@ -151,4 +151,11 @@ def to_latex(
 
     lines = as_summary(results, metric, baseline, draws)
     statistic = checked_statistic(lines, statistic, ("mean", "median"))
-    return latex_table(lines, statistic, labels or {}, intervals=intervals, footnotes=footnotes)
+    return latex_table(lines, statistic, _checked_labels(labels), intervals=intervals, footnotes=footnotes)
+
+
+def _checked_labels(labels: Any) -> Mapping[str, str]:
+    labels = {} if labels is None else labels
+    if not (isinstance(labels, Mapping) and all(isinstance(words, str) for words in labels.values())):
+        raise InputError(f"labels is {labels!r}. Give a dict of texts, such as {{'myopic': 'Greedy'}}.")
+    return labels

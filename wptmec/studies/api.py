@@ -10,6 +10,8 @@ from policies.registry import PAPER_SCHEMES, PolicySpec
 from scenarios.scenario import Scenario
 from scenarios.settings import Settings
 from simulator.errors import InputError, WptmecWarning
+from wptmec._api import check_changes
+from wptmec.output.folders import folder_path
 from wptmec.studies.folder import write_text
 from wptmec.studies.rows import table_text
 from wptmec.studies.runner import Workforce, run_sweeps
@@ -81,7 +83,9 @@ def sweep(
         >>> rows["users"].tolist(), set(rows["status"])
         ([2, 2, 2, 4, 4, 4], {'ok'})
     """
+    check_changes(trace, overrides)
     workforce = Workforce(jobs, scheduler, time_limit)
+    folder = None if out is None else folder_path(out)
     source: Settings | Scenario | ScenarioFunction
     if isinstance(scenario, str | os.PathLike):
         source = Settings.read(scenario, trust=trust).changed(trace=trace)
@@ -96,7 +100,7 @@ def sweep(
     changes = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     grid = {} if vary is None else vary
     planned = plan_sweep(source, grid, policies, runs=runs, window=window, overrides=changes, trust=trust)
-    return run_and_summarise(planned, None if out is None else Path(out), workforce, progress=progress)[0]
+    return run_and_summarise(planned, folder, workforce, progress=progress)[0]
 
 
 def run_and_summarise(

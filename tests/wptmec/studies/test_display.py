@@ -12,6 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import wptmec
+from simulator.errors import WptmecWarning
 from wptmec.studies import plot, summary, to_latex
 from wptmec.studies.display.tables import summary_text
 
@@ -95,7 +96,9 @@ def test_a_heavy_tail_puts_the_median_first():
     results = rows({"optimal": 1, "mine": 2})
     assert plot(results).axes[0].get_ylabel() == "Mean energy (J)"
     results.loc[1, "energy"] = 1e6
-    assert plot(results).axes[0].get_ylabel() == "Median energy (J)"
+    with pytest.warns(WptmecWarning, match="Medians are drawn"):
+        assert plot(results).axes[0].get_ylabel() == "Median energy (J)"
+    assert plot(results, statistic="mean").axes[0].get_ylabel() == "Mean energy (J)"
     assert re.search(r"policy +median energy \(J\).* mean energy", text(results))
     assert "Median" in to_latex(results)
 
@@ -216,3 +219,21 @@ def test_the_page_shows_delay_and_the_runs_that_failed_and_stays_inert(cli, tmp_
         "&lt;script&gt;",
     ):
         assert words in page
+
+
+@pytest.mark.parametrize("show", [plot, to_latex])
+@pytest.mark.parametrize("labels", [["Greedy"], {"myopic": 3}])
+def test_labels_must_be_texts_by_name(show, labels):
+    with pytest.raises(wptmec.InputError, match="dict of texts"):
+        show(rows({"myopic": 2}), labels=labels)
+
+
+def test_a_table_too_wide_for_a_terminal_is_continued_below():
+    shown = text(rows({"optimal": 1, "sliding-window": 2}, GRID))
+    assert max(map(len, shown.splitlines())) <= 100
+    assert [shown.count(words) for words in ("mean energy", "median energy", "ratio to", "8 ok")] == [
+        1,
+        1,
+        1,
+        12,
+    ]

@@ -124,7 +124,9 @@ def test_a_journal_cut_or_zeroed_anywhere_resumes_to_the_same_bytes(home):
 )
 def test_other_settings_are_refused_and_nothing_is_touched(change, message, run, home, expected):
     if isinstance(change, str):
-        (home / change).write_text((home / change).read_text() + "\nedited = True\n")
+        (home / change).write_text(
+            (home / change).read_text().replace("0.03", "0.02").replace("1.01", "1.02")
+        )
     refused = run("--out", "whole", *([] if isinstance(change, str) else change))
     assert refused.code == 2
     assert message in refused.err

@@ -9,7 +9,7 @@ from typing import Any
 from policies.planner import SOLVERS
 from simulator.errors import WptmecWarning
 from wptmec.cli import options
-from wptmec.cli.commands.sweep import add_worker_options, resumable, say_saved
+from wptmec.cli.commands.sweep import add_worker_options, resumable
 from wptmec.cli.exits import MEANINGS, exit_code
 
 
@@ -61,5 +61,5 @@ def _paper(arguments: argparse.Namespace) -> int:
         print(
             claims_text(findings.claims), "", *findings.remarks, *code_notes(manifest), sep="\n", flush=True
         )
-    say_saved(folder)
+    options.say_saved(folder)
     return exit_code(status for frame in results.values() for status in frame["status"].unique())

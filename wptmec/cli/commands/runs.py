@@ -100,7 +100,6 @@ def _report(
     from simulator.violations import TOLERANCE
     from wptmec._api import compare, find_optimum
     from wptmec.output.folders import require_unused
-    from wptmec.output.text import shell_word
 
     if arguments.out:
         require_unused(arguments.out)  # before the work, not after it
@@ -113,7 +112,7 @@ def _report(
         print(json.dumps(comparison.to_dict(), indent=2) if arguments.json else comparison, flush=True)
     finally:  # a closed pipe, as after `| head`, must not lose the run
         folder = _save(comparison, arguments.out, command)
-    print(f"Saved in {folder}. For pictures: wptmec report {shell_word(folder)}", file=sys.stderr)
+    options.say_saved(folder)
     return exit_code(result.status for result in comparison)
 
 

@@ -37,7 +37,7 @@ def add_parsers(subparsers: Any) -> None:
 
 def _page(folder: Path) -> str:
     from scenarios.files.disk import decoding
-    from wptmec.output.report.run_page import run_page
+    from wptmec.output.report.pages import run_page
     from wptmec.output.stored_run import REMEDY
     from wptmec.studies import paper, store
     from wptmec.studies.display.findings import paper_page
@@ -54,7 +54,7 @@ def _page(folder: Path) -> str:
 
 def _report(arguments: argparse.Namespace) -> int:
     from scenarios.files.disk import first_bytes, replacing
-    from wptmec.output.report.templates import SIGNATURE
+    from wptmec.output.report.pages import SIGNATURE
 
     path = arguments.out or arguments.folder
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):

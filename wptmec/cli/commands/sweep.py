@@ -85,12 +85,6 @@ def resumable(folder: Path) -> Iterator[None]:
         raise
 
 
-def say_saved(folder: Path) -> None:
-    from wptmec.output.text import shell_word
-
-    print(f"Saved in {folder}. For pictures: wptmec report {shell_word(folder)}", file=sys.stderr)
-
-
 def _plan(arguments: argparse.Namespace) -> "Sweep":
     from policies.user_code import load_object
     from scenarios.files.toml import parse_assignment
@@ -150,5 +144,5 @@ def _sweep(arguments: argparse.Namespace) -> int:
         print(json.dumps(head | {"varied": list(planned.grid), "summary": json_records(summary)}, indent=2))
     else:
         print(summary_text(read_manifest(folder / MANIFEST), results, summary), flush=True)
-    say_saved(folder)
+    options.say_saved(folder)
     return exit_code(results["status"].unique())

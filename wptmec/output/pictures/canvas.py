@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
 from simulator.errors import InputError
-from wptmec.output.text import printable
+from simulator.wording import printable
 
 COLUMN = 3.5  # inches
 SMALL = 7.0  # points

@@ -11,12 +11,12 @@ from matplotlib.ticker import MaxNLocator
 from simulator.arrays import Floats
 from simulator.errors import InputError, suggest
 from simulator.violations import Violation
+from simulator.wording import count
 from wptmec.output.pictures import Run
 from wptmec.output.pictures.canvas import ALARM, SMALL, Picture, figure_of, legend, literal, styled
 from wptmec.output.pictures.looks import policy_title
 from wptmec.output.pictures.panels import MOST_BARS, PANELS, USER_GROUP, panels_that_matter
 from wptmec.output.pictures.scales import drawable
-from wptmec.output.text import count
 
 MOST_PANELS = 8  # by default, as more do not fit the height of a page
 _PANEL_OF_KIND = {

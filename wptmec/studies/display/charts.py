@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from scenarios.overrides import full_key
 from simulator.errors import InputError, suggest
+from simulator.wording import count
 from wptmec.output.pictures.canvas import (
     ALARM,
     COLUMN,
@@ -26,7 +27,6 @@ from wptmec.output.pictures.canvas import (
 )
 from wptmec.output.pictures.looks import FUTURE_MARK, FUTURE_NOTE
 from wptmec.output.pictures.scales import drawable, scale_estimates
-from wptmec.output.text import count
 from wptmec.studies.display.quantities import Labels, Quantity, key_quantity, metric_quantity, policy_label
 from wptmec.studies.display.styles import CurveStyles
 from wptmec.studies.grid import short_text
@@ -174,7 +174,7 @@ def _in_axes(chart: Chart, lines: pd.DataFrame, panels: Panels, styles: CurveSty
         )
     _fill(grid, chart, lines, panels, styles)
     legend(grid[0], *_legend_entries(chart, lines, styles), fontsize="small")
-    footnote(grid[-1], _notes(chart, lines, 56))
+    footnote(grid[-1], _notes(chart, lines, 44))
     return figure_of(grid[0])
 
 
@@ -222,10 +222,10 @@ def _against_key(axes: Axes, chart: Chart, lines: pd.DataFrame, styles: CurveSty
 
 def _against_figure(axes: Axes, chart: Chart, lines: pd.DataFrame, styles: CurveStyles) -> None:
     assert chart.x_summary is not None
+    is_first = True
     for curve, style in styles.curves(lines):
-        if (
-            curve["policy"].iloc[0] == BOUND and curve["_x"].isna().all()
-        ):  # it holds whatever the other figure is
+        # The bound holds whatever the other figure is.
+        if curve["policy"].iloc[0] == BOUND and curve["_x"].isna().all():
             axes.axhline(curve["_y"].min(), label=BOUND, **style).set_marker("")
             continue
         curve = curve.drop_duplicates(["_x", "_y"])  # a policy that the key does not reach is one point
@@ -233,14 +233,18 @@ def _against_figure(axes: Axes, chart: Chart, lines: pd.DataFrame, styles: Curve
         axes.hlines(curve["_y"], *_bar(curve, "_x"), color=style["color"], linewidth=0.7)
         drawn = curve.dropna(subset=["_x", "_y"])
         if chart.along and len(drawn) > 1 and len(lines.drop_duplicates(["_x", "_y"])) <= 40:
-            _name_ends(axes, chart.along, drawn, lines, style["color"])
+            _name_ends(axes, chart.along, drawn, lines, style["color"], is_first)
+            is_first = False
     quantity = metric_quantity(chart.x_summary["metric"].iloc[0], _x_statistic(chart), "", chart.labels)
     axes.set_xlabel(_axis_label(quantity, chart))
     _frame(axes, "x", lines)
 
 
-def _name_ends(axes: Axes, key: str, curve: pd.DataFrame, lines: pd.DataFrame, colour: str) -> None:
-    name = key.rpartition(".")[2].replace("_", " ")
+def _name_ends(
+    axes: Axes, key: str, curve: pd.DataFrame, lines: pd.DataFrame, colour: str, with_key: bool
+) -> None:
+    """Only the first curve repeats the key, so that the words of neighbouring curves do not meet."""
+    name = f"{key.rpartition('.')[2].replace('_', ' ')} = " * with_key
     points = curve.to_dict("records")
     for end, neighbour in ((points[0], points[1]), (points[-1], points[-2])):
         right = end["_x"] > (lines["_x"].min() + lines["_x"].max()) / 2
@@ -250,10 +254,8 @@ def _name_ends(axes: Axes, key: str, curve: pd.DataFrame, lines: pd.DataFrame, c
             "va": "bottom" if above else "top",
             "color": colour,
         }
-        text, offset = (
-            literal(f"{name} = {short_text(end[key])}", 30),
-            (-4 if right else 4, 3 if above else -3),
-        )
+        text = literal(name + short_text(end[key]), 30)
+        offset = (-4 if right else 4, 3 if above else -3)
         axes.annotate(
             text, (end["_x"], end["_y"]), offset, textcoords="offset points", size="small", **options
         )
@@ -361,4 +363,4 @@ def _notes(chart: Chart, lines: pd.DataFrame, width: int) -> list[str]:
     ]:
         absent = "No marker where a policy has no estimate. " * bool(lines["_y"].isna().any())
         notes.append(f"{absent}Runs that were not clean: {', '.join(unclean)}.")
-    return [line for note in notes for line in textwrap.wrap(note, width)]
+    return [line for note in notes for line in textwrap.wrap(note, width, break_on_hyphens=False)]

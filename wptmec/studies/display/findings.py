@@ -9,8 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from scenarios.files.disk import replacing
-from wptmec.output.report.templates import fill, image
-from wptmec.output.text import aligned, count
+from simulator.wording import count
+from wptmec.output.report.pages import fill, image
+from wptmec.output.text import aligned
 from wptmec.studies.claims import NEAR, check_claims
 from wptmec.studies.display import charts, tables
 from wptmec.studies.folder import read_manifest, write_text

@@ -7,7 +7,7 @@ import unicodedata
 
 import pandas as pd
 
-from wptmec.output.text import printable
+from simulator.wording import printable
 from wptmec.studies.display.quantities import Labels, key_quantity, metric_quantity
 from wptmec.studies.display.tables import Cell, cells
 from wptmec.studies.grid import short_text

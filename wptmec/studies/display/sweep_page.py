@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from wptmec.output.report.templates import MOST_LISTED, fill, image
+from wptmec.output.report.pages import MOST_LISTED, fill, image
 from wptmec.studies import store
 from wptmec.studies.display import tables
 from wptmec.studies.display.charts import MOST_PANELS, Chart, draw_sweep, longest_key

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from simulator.wording import count, printable
 from wptmec.output.pictures.looks import FUTURE_MARK, FUTURE_NOTE
-from wptmec.output.text import aligned, count, printable
+from wptmec.output.text import aligned, fits_a_terminal
 from wptmec.studies.display.quantities import metric_quantity
 from wptmec.studies.grid import short_text
 from wptmec.studies.manifest import our_code
@@ -190,17 +191,31 @@ def summary_text(manifest: dict[str, Any], results: pd.DataFrame, summary: pd.Da
 
 
 def _table_text(table: Table, keys: list[str]) -> str:
+    """Estimates that do not fit a terminal are continued in a table below."""
+    parts: list[list[str]] = [[]]
+    for name in table.columns:
+        joined = _part_text(table, keys, [*parts[-1], name], with_runs=len(parts) == 1)
+        if parts[-1] and not fits_a_terminal(joined):
+            parts.append([])
+        parts[-1].append(name)
+    text = "\n\n".join(_part_text(table, keys, names, with_runs=names is parts[0]) for names in parts)
+    return f"{table.title}:\n{text}" if table.title else text
+
+
+def _part_text(table: Table, keys: list[str], names: list[str], *, with_runs: bool) -> str:
     columns = [[key, *(short_text(line[key]) for line in table.lines)] for key in keys]
     left = [len(columns)]
     columns.append(["policy", *map(policy_cell, table.lines)])
-    for name, column in table.columns.items():
+    for name in names:
+        column = table.columns[name]
         columns.append([name, *(cell.mark + cell.value or "-" for cell in column)])
         if any(cell.interval for cell in column):
             left.append(len(columns))
             columns.append(["95% interval", *(cell.interval for cell in column)])
-    columns.append(["runs", *map(runs_cell, table.lines)])
-    text = aligned(list(zip(*columns, strict=True)), left=[*left, len(columns) - 1])
-    return f"{table.title}:\n{text}" if table.title else text
+    if with_runs:
+        left.append(len(columns))
+        columns.append(["runs", *map(runs_cell, table.lines)])
+    return aligned(list(zip(*columns, strict=True)), left)
 
 
 def json_records(table: pd.DataFrame) -> list[dict[str, Any]]:
