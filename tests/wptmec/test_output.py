@@ -38,8 +38,8 @@ def small():
 
 
 def row(table, policy):
-    (line,) = [line for line in str(table).splitlines() if line.startswith(f"{policy}  ")]
-    return line.split()[1:]
+    lines = [line for line in str(table).splitlines() if line.startswith(f"{policy}  ")]
+    return [cell for line in lines for cell in line.split()[1:]]
 
 
 def test_only_the_seed_that_drew_the_trace_is_named(small, tmp_path):
@@ -64,7 +64,7 @@ def test_dropping_adds_the_cost_and_the_ratios_are_of_costs():
         [9 + 1 / 3, 1 / 3, 9e4, 1e4], rel=1e-3
     )
     assert (idle["cost"], idle["ratio_to_optimal"]) == approx((10, 10 / (9 + 1 / 3)), rel=1e-6)
-    assert row(comparison, "Idle")[:5] == ["10", "0", "1.0714", "100000", "0"]
+    assert row(comparison, "Idle")[:8] == ["10", "0", "1.0714", "0", "clean", "no", "100000", "0"]
     assert comparison.plot().axes[0].get_xlabel() == "Cost (J)"
 
 
@@ -203,7 +203,7 @@ def test_code_in_a_run_folder_runs_only_with_trust(cli, command, monkeypatch):
     assert done.code == 2 and "--trust" in done.err and not Path("ran").exists()
     with pytest.raises(wptmec.InputError, match="trust"):
         wptmec.load("first")
-    assert wptmec.load("first", trust=True).system.harvester and not Path("ran").exists()
+    assert wptmec.open_run("first").scenario.system.harvester and not Path("ran").exists()
     assert "h.py" in cli(*command, "--trust").err and Path("ran").exists()
 
 

@@ -40,7 +40,7 @@ class Quiet(Local):
 class Slow(Local):
     def decide(self, obs):
         while os.environ.get("HANG") and obs.queues[0] == wptmec.load().trace.arrivals[0, 0]:
-            pass
+            time.sleep(0.01)
         return super().decide(obs)
 
 class Greedy(Local):

@@ -71,7 +71,7 @@ def test_a_policy_that_gives_up_on_hard_draws_has_no_mean_beside_the_others(quit
     for statistic in ("mean", "median", "ratio"):
         assert np.isnan(curves(plot(quitter, statistic=statistic).axes[0], "quitter")[0].get_ydata()).all()
     first, _, common = text(quitter).partition("On the draws that every policy finished")
-    assert re.search(r"quitter +- +- +- +2 ok, 6 infeasible", first)
+    assert re.search(r"quitter +- +- +2 ok, 6 infeasible\n(.*\n)+quitter +-\n", first)
     assert re.search(r"optimal† +1.50 .*8 ok \(2 compared\)\nquitter +3.00", common)
     assert "quitter & -- &  & -- &" in to_latex(quitter)
 
@@ -99,7 +99,7 @@ def test_a_heavy_tail_puts_the_median_first():
     with pytest.warns(WptmecWarning, match="Medians are drawn"):
         assert plot(results).axes[0].get_ylabel() == "Median energy (J)"
     assert plot(results, statistic="mean").axes[0].get_ylabel() == "Mean energy (J)"
-    assert re.search(r"policy +median energy \(J\).* mean energy", text(results))
+    assert re.search(r"(?s)policy +median energy \(J\).* mean energy", text(results))
     assert "Median" in to_latex(results)
 
 

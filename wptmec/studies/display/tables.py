@@ -191,14 +191,12 @@ def summary_text(manifest: dict[str, Any], results: pd.DataFrame, summary: pd.Da
 
 
 def _table_text(table: Table, keys: list[str]) -> str:
-    """Estimates that do not fit a terminal are continued in a table below."""
-    parts: list[list[str]] = [[]]
-    for name in table.columns:
-        joined = _part_text(table, keys, [*parts[-1], name], with_runs=len(parts) == 1)
-        if parts[-1] and not fits_a_terminal(joined):
-            parts.append([])
-        parts[-1].append(name)
-    text = "\n\n".join(_part_text(table, keys, names, with_runs=names is parts[0]) for names in parts)
+    """If it is too wide for a terminal, the second estimate gets a table of its own."""
+    names = list(table.columns)
+    text = _part_text(table, keys, names, with_runs=True)
+    if len(names) > 1 and not fits_a_terminal(text):
+        second = _part_text(table, keys, [names.pop(1)], with_runs=False)
+        text = f"{_part_text(table, keys, names, with_runs=True)}\n\n{second}"
     return f"{table.title}:\n{text}" if table.title else text
 
 
