@@ -47,7 +47,7 @@ class Recipe:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Recipe":
-        """The recipe that draws anew from the scenario's distribution, or else replays its trace."""
+        """The recipe that draws again from the scenario's distribution, or else replays its trace."""
         shared = {key: getattr(scenario, key) for key in cls.__dataclass_fields__ if key != "recorded"}
         return cls(**shared, recorded=scenario.trace if scenario.statistics is None else None)
 
@@ -127,7 +127,7 @@ def redraw(
     overrides: Mapping[str, Any] | None = None,
     trust: bool = False,
 ) -> Scenario:
-    """The scenario with other keys, and with its trace drawn anew where it has a distribution.
+    """The scenario with other keys, and with its trace drawn again where it has a distribution.
 
     A trace that the user put in place of the drawn one is kept, unless the seed, the run or a key of the
     generator is given. `trace` is a file to replay instead.
@@ -146,7 +146,7 @@ def redraw(
     if recipe.statistics is None and recipe.drawn_by and keys & {"seed", "run"}:
         warn(
             "Part of this scenario's trace came from files, so it is kept, and only the policies' own draws "
-            "change. To draw the other parts anew, load the scenario's file with the new seed."
+            "change. To draw the other parts again, load the scenario's file with the new seed."
         )
     return recipe.changed(overrides, trust=trust).scenario()
 

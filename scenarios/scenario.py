@@ -32,7 +32,7 @@ class Draw(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A system, and the trace that every policy will meet.
+    """A system, and the trace on which every policy runs.
 
     Make one with `wptmec.load`, or from your own arrays. `dataclasses.replace(scenario, seed=5)` keeps the
     trace and changes only the policies' random draws. For another trace, use `wptmec.load(scenario, seed=5)`.

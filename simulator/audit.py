@@ -27,7 +27,7 @@ class Books:
         user_joules: The initial charge, the harvest and the ambient energy, against the joules spent, lost
             to overflow or leakage, and left, [K].
         server_bits: The bits sent, against those that the server computed and those left.
-        tolerance: The audit's tolerance. Amounts that it forgave are missing from the accounts.
+        tolerance: The audit's tolerance. Amounts that it accepted as rounding are missing from the accounts.
     """
 
     user_bits: Floats
@@ -43,7 +43,7 @@ class Books:
     @property
     def closed(self) -> bool:
         """Whether every account balances, within the tolerance and 1e-9 for the rounding of the sums."""
-        # An energy overdraft is judged against what was spent, which includes earlier overdrafts.
+        # An excess of energy is judged against what was spent, which includes earlier excesses.
         return self.imbalance <= self.tolerance / (1 - self.tolerance) + TOLERANCE
 
     def __repr__(self) -> str:
@@ -55,7 +55,7 @@ class Audit:
     """The verdict on a run. Print it for a report that leads with the worst violation.
 
     Attributes:
-        violations: Every breach of a rule, in slot order.
+        violations: Every violation of a rule, in slot order.
         books: The balance of bits and joules, summed apart from the checks.
         user_names: The users' names, for the report.
         tolerance: The largest excess, relative to its amount, that counted as rounding.

@@ -54,8 +54,7 @@ class Ledger:
         for names, rows in self._rows.items():
             shape = self._trace.arrivals.shape if names[0] in per_user else (self._trace.slots,)
             table = np.ndarray((*shape, len(names)), buffer=rows)
-            for index, name in enumerate(names):
-                columns[name] = table[..., index].copy()
+            columns.update(zip(names, table.transpose(-1, *range(len(shape))).copy(), strict=True))
         return columns
 
     def violations(self) -> list[Violation]:

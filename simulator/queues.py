@@ -27,7 +27,7 @@ class Queue:
         self.arrived += bits
 
     def refuses(self, bits: float, rule: Rule) -> bool:
-        """Judge a request above the level. Overdrafts are rounding while their sum is within tolerance."""
+        """Judge a request above the level. Excesses are rounding while their sum is within tolerance."""
         overdrawn = self._overdrawn + (bits - self.level)
         relative = self._ledger.relative_bits(overdrawn, self.arrived)
         if self._ledger.flags(rule, self._user, bits, self.level, relative) or self.arrived == 0:

@@ -137,7 +137,7 @@ class User:
             self._cut_offload(airtime * math.log1p(limit * duration / self._noise_energy) / device.exponent)
 
     def _battery_refuses(self, joules: float, available: float) -> bool:
-        """Judge an overdraft. Overdrafts are rounding while their sum is within the tolerance."""
+        """Judge an excess of energy. Excesses are rounding while their sum is within the tolerance."""
         overdrawn = self._overdrawn + (joules - available)
         relative = fraction(overdrawn, self._spent + available)
         if self._ledger.flags(_ENERGY, self.index, joules, available, relative):

@@ -26,18 +26,18 @@ Kind = Literal[
 
 @dataclass(frozen=True)
 class Violation:
-    """One breach of a rule: what was requested, against what was available.
+    """One violation of a rule: what was requested, against what was available.
 
     Attributes:
         kind: "task-causality", "energy-causality", "server-causality", "deadline", "covariance",
             "invalid-action" or "limit".
-        slot: The slot of the breach, counted from 0.
+        slot: The slot of the violation, counted from 0.
         user: The user's index, or None for the access point.
         requested: The amount that was asked for, in `unit`. For a deadline, all bits due so far. NaN where
             there is no one number.
         available: The amount that was possible, in `unit`. For a deadline, all bits done so far.
         unit: "bit", "J", "W", "Hz", or "slot" for airtime.
-        detail: A few words for people. The wording may change.
+        detail: A short description. The wording may change.
         part: The part of the action: "local", "offload", "server", "covariance", "airtime", or "bits" for
             local and offload together.
         limit: For the kind "limit", the key of `System` that sets it. Otherwise None.

@@ -31,7 +31,7 @@ def load(
     overrides: Mapping[str, Any] | None = None,
     trust: bool = False,
 ) -> Scenario:
-    """Make a scenario. Its trace is drawn or read at once, so that every policy meets the same one.
+    """Make a scenario. Its trace is drawn or read at once, so that every policy runs on the same one.
 
     If the scenario names a harvester of your own, its file is named on standard error and then run.
 
@@ -153,7 +153,7 @@ def compare(
     solver: str | None = None,
     tolerance: float = TOLERANCE,
 ) -> Comparison:
-    """Run several policies on the same trace. One that gives no plan is listed so, and the others run.
+    """Run several policies on the same trace. One that gives no plan is listed with the reason.
 
     Args:
         scenario: What to run.

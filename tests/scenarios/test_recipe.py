@@ -1,4 +1,4 @@
-"""Drawing a Scenario anew, and saying truthfully which seed drew its trace."""
+"""Drawing a Scenario again, and saying truthfully which seed drew its trace."""
 
 import copy
 import pickle

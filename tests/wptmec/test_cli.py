@@ -260,7 +260,7 @@ def test_policies_lists_what_can_be_named(cli):
 @pytest.mark.parametrize("arguments", [[], ["--help"], ["compare", "-h"], ["run", "-h"], ["audit", "-h"]])
 def test_help_gives_the_exit_codes(cli, arguments):
     done = cli(*arguments)
-    assert done.code == 0 and "Exit status: 0 clean" in done.out
+    assert done.code == 0 and "Exit code: 0 clean" in done.out
 
 
 def test_help_loads_no_heavy_library(tmp_path):

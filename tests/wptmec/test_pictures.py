@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import wptmec
+from wptmec.output.pictures.canvas import Picture
 from wptmec.output.pictures.looks import looks
 from wptmec.output.pictures.panels import PANELS, panels_that_matter
 
@@ -224,3 +225,13 @@ def test_the_code_of_the_page_on_pictures_runs(root, tmp_path, monkeypatch):
     page = (root / "docs" / "pictures.md").read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)), {})
     assert len(list(tmp_path.iterdir())) == page.count("savefig(")
+
+
+def test_plain_numbers_on_an_axis_are_no_formulas_but_their_shared_power_is():
+    with matplotlib.rc_context({"axes.formatter.use_mathtext": True}):
+        figure = Picture(2)
+        axes = figure.subplots()
+    axes.plot([-1, 1], [0, 4e6])
+    figure.savefig(io.BytesIO(), format="svg")
+    assert not any("$" in label.get_text() for label in [*axes.get_xticklabels(), *axes.get_yticklabels()])
+    assert "10^{6}" in axes.yaxis.get_offset_text().get_text()

@@ -7,7 +7,7 @@ INTERNAL_ERROR = 70  # Python's own status for a crash is 1, which would read as
 INTERRUPTED = 130
 BROKEN_PIPE = 141
 MEANINGS = (
-    "Exit status: 0 clean, 1 the audit found violations, 2 bad input or a fault of the computer, "
+    "Exit code: 0 clean, 1 the audit found violations, 2 bad input or a fault of the computer, "
     "3 no plan (infeasible, or failed)."
 )
 

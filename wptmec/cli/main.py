@@ -1,6 +1,8 @@
 """The entry point: parses the command line, runs the command, and turns errors into exit codes."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -19,7 +21,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="wptmec",
         description="Simulate, plan and audit wireless-powered mobile edge computing. "
-        "Start with: wptmec compare",
+        "Start with: wptmec compare sensor-network",
         epilog=exits.MEANINGS,
     )
     parser.add_argument("--version", action="version", version=f"wptmec {__version__}")
@@ -72,6 +74,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return exits.BAD_INPUT
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
+        atexit.register(gc.freeze)  # Python's last garbage collection would be most of the time to stop
         return exits.INTERRUPTED
     except Exception:
         traceback.print_exc()

@@ -116,7 +116,7 @@ class Result(Record):
         return draw_timeline(self, panels, ax, footnotes)
 
     def plot_deployment(self, *, ax: "Axes | None" = None, footnotes: bool = True) -> "Figure":
-        """Draw where the users stand, with the energy and the bits that flowed on each link.
+        """Draw the users' positions, with the energy and the bits that flowed on each link.
 
         Args:
             ax: Matplotlib axes to draw on. By default a new figure is made, 3.5 inches wide.
@@ -235,7 +235,7 @@ class Comparison:
 
         Returns:
             The keys of a result in the JSON, without `savings`, and with the number of `violations`.
-            A figure that a policy does not have is NaN.
+            A metric that a policy does not have is NaN.
         """
         import pandas as pd
 
@@ -245,10 +245,10 @@ class Comparison:
         return table.astype(dict.fromkeys(absent, float))
 
     def plot(self, *, metric: str = "cost", ax: "Axes | None" = None, footnotes: bool = True) -> "Figure":
-        """Draw one figure of each policy, side by side.
+        """Draw one metric for each policy, side by side.
 
         Args:
-            metric: A figure of the results, such as `"energy"` or `"mean_delay"`. The cost is the energy,
+            metric: A metric of the results, such as `"energy"` or `"mean_delay"`. The cost is the energy,
                 unless bits may be dropped.
             ax: Matplotlib axes to draw on. By default a new figure is made, 3.5 inches wide.
             footnotes: False leaves out the footnotes, which a paper gives in the caption.

@@ -179,7 +179,7 @@ def _proof(solution: Solution, policy: str) -> list[str]:
         return []
     return [bound] + [
         f"One more {UNITS[key]} of {key}{' for every user' if value.ndim else ''} would save "
-        f"{value.sum():.3g} J, at the margin."
+        f"{value.sum():.3g} J (a derivative)."
         for key, value in solution.savings.items()
         if value.sum() > 0
     ]

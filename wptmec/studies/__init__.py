@@ -86,7 +86,7 @@ def plot(
     Args:
         results: The table that `wptmec.sweep` returns, or some of its rows.
         x: A varied key; by default the one with most values. Or a numeric column such as "mean_delay", to
-            draw one figure against another: each curve then follows the key with most values.
+            draw one metric against another: each curve then follows the key with most values.
         metric: The numeric column on the y axis, as in `summary`.
         statistic: "mean", "median", "ratio" or "median_ratio". By default the mean. If a policy is
             heavy-tailed, the default is the median, and a warning says so.

@@ -24,7 +24,7 @@ class Finding:
 
 
 def conjunction(findings: Sequence[Finding]) -> Finding:
-    """All must hold. The evidence is that of the part which speaks most against."""
+    """All must hold. The evidence is that of the part that supports the claim least."""
     verdict = next(word for word in (FAILS, UNDECIDED, HOLDS) if any(f.verdict == word for f in findings))
     alike = [finding for finding in findings if finding.verdict == verdict]
     worst = min(alike, key=lambda finding: finding.margin)

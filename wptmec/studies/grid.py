@@ -54,7 +54,7 @@ def checked_grid(vary: Mapping[str, Iterable[Any]]) -> Grid:
         grid[key] = _checked_values(key, given)
     if (size := math.prod(map(len, grid.values()))) > MAX_POINTS:
         raise InputError(
-            f"The grid has {size:,} points, past the limit of {MAX_POINTS:,}. Vary fewer values."
+            f"The grid has {size:,} points, above the limit of {MAX_POINTS:,}. Vary fewer values."
         )
     return grid
 

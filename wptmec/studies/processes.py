@@ -154,8 +154,8 @@ class Worker:
 
 def worker_killer(points: list[Point], task: Task) -> PolicyError:
     return PolicyError(
-        f"The worker died each time that it tried {points[task.point].place(task.run)}. A policy may crash "
-        "the interpreter or use up the memory: try that scenario alone with `wptmec compare`."
+        f"The worker crashed each time that it tried {points[task.point].place(task.run)}. A policy may "
+        "crash the interpreter or use up the memory: try that scenario alone with `wptmec compare`."
     )
 
 

@@ -48,7 +48,7 @@ class Builder:
             built = replace(
                 built, system=new.system, solver=new.solver, policy_parameters=new.policy_parameters
             )
-        return replace(built.with_code(), seed=self.seed, run=run)  # so that policies draw anew in each run
+        return replace(built.with_code(), seed=self.seed, run=run)  # so that policies draw again in each run
 
     @cached_property
     def first(self) -> Scenario:

@@ -134,12 +134,12 @@ class FolderStore(Store):
         if not self._is_final:
             raise InputError(
                 f"{self._folder} was stopped while it grew with other settings: {obstacle}. Repeat that "
-                f"command, or delete {waiting} to give up the runs that it added."
+                f"command, or delete {waiting} to discard the runs that it added."
             )
         return stored
 
     def _take_up_journal(self) -> None:
-        """It is written anew, without what a power cut left and with the present columns."""
+        """It is written again, without what a power cut left and with the present columns."""
         path = self._folder / JOURNAL
         if path.exists():
             with path.open("rb") as stream:

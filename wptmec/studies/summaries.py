@@ -237,7 +237,7 @@ def _check_table(results: Any) -> None:
 
 def _check_choices(results: pd.DataFrame, metric: str, baseline: str | None, draws: str) -> None:
     if metric not in (known := metrics_of(results)):
-        raise InputError(f"The results have no figure '{metric}'. {suggest(str(metric), known)}")
+        raise InputError(f"The results have no metric '{metric}'. {suggest(str(metric), known)}")
     if (results[metric] < 0).any():
         raise InputError(f"{metric} has negative values, and the intervals are for amounts of at least 0.")
     if baseline is not None and baseline not in (policies := list(results["policy"].unique())):

@@ -102,7 +102,7 @@ def plan_sweep(
         points.append(Point(values, each, entrants, _window(_recorded_slots(each), runs, window)))
     _check_policy_keys(grid, points)
     if (rows := len(points) * runs * len(policies)) > MAX_ROWS:
-        raise InputError(f"The sweep would have {rows:,} rows, past the limit of {MAX_ROWS:,}. Lower --runs.")
+        raise InputError(f"The sweep has {rows:,} rows, above the limit of {MAX_ROWS:,}. Lower --runs.")
     return Sweep(name, grid, points, runs)
 
 

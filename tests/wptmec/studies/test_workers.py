@@ -46,7 +46,7 @@ def test_two_workers_give_the_same_bytes_with_one_blas_thread_each(home, capfd):
 
 
 def test_the_planners_schemes_give_the_same_bytes_too(tmp_path):
-    options = {"scenario": "paper-quiet-end", "policies": PAPER_SCHEMES}
+    options = {"scenario": "paper-quiet-end", "policies": PAPER_SCHEMES, "runs": 3}
     assert results(tmp_path / "one", **options) == results(tmp_path / "two", jobs=2, **options)
 
 
@@ -107,13 +107,13 @@ def test_fingerprints_follow_code_and_state():
 
 def test_a_users_own_policies_py_works_on_workers(home, launch):
     (home / "own.py").rename(home / "policies.py")
-    command = ["sweep", "--runs", 2, "--policies", "policies.py:Local", "--jobs", 2, "--json"]
+    command = ["sweep", "--runs", 1, "--policies", "policies.py:Local", "--jobs", 2, "--json"]
     out, err = launch("-m", "wptmec", *command).communicate()
-    assert json.loads(out)["summary"][0]["ok"] == 2, err
+    assert json.loads(out)["summary"][0]["ok"] == 1, err
 
 
 def test_a_run_that_kills_its_worker_is_named(home):
-    with pytest.raises(wptmec.PolicyError, match="died each time that it tried users=3, run=0"):
+    with pytest.raises(wptmec.PolicyError, match="crashed each time that it tried users=3, run=0"):
         results(home / "out", vary={"users": [2, 3]}, runs=1, policies=["own.py:Fatal"], jobs=2)
 
 

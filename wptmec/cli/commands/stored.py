@@ -27,7 +27,7 @@ def add_parsers(subparsers: Any) -> None:
         help="check a stored plan and its lower bound again, without a solver",
         description="Audit a stored plan, compute its lower bound from the stored prices, and compare both "
         "with summary.json. No solver is run.",
-        epilog="Exit status: 0 the plan is proved optimal, 1 it is not, 2 bad input.",
+        epilog="Exit code: 0 the plan is proved optimal, 1 it is not, 2 bad input.",
     )
     parser.add_argument("folder", type=Path, metavar="DIR/POLICY", help="a policy's folder in a run")
     options.add_trust_option(parser)

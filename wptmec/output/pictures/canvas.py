@@ -1,6 +1,7 @@
 """The figure that every picture is drawn on, and its text."""
 
 import io
+import re
 from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, ParamSpec
@@ -9,6 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.ticker import ScalarFormatter
 
 from simulator.errors import InputError
 from simulator.wording import printable
@@ -49,11 +51,25 @@ _STYLE: Any = {
 Arguments = ParamSpec("Arguments")
 
 
+class _PlainTicks(ScalarFormatter):
+    """Only a power of ten that all ticks share is set as a formula, because formulas are slow to parse."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return re.sub(r"^\$\\mathdefault\{([-−\d.]*)\}\$$", r"\1", super().__call__(x, pos))
+
+
 class Picture(Figure):
     """Unknown to pyplot until it is shown, so that a loop over runs keeps no figures alive."""
 
     def __init__(self, height: float, width: float = COLUMN) -> None:
         super().__init__(figsize=(width, height), dpi=200, layout="constrained")
+
+    def add_subplot(self, *arguments: Any, **options: Any) -> Any:
+        axes = super().add_subplot(*arguments, **options)
+        for axis in (axes.xaxis, axes.yaxis):
+            if type(axis.get_major_formatter()) is ScalarFormatter:
+                axis.set_major_formatter(_PlainTicks())
+        return axes
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with matplotlib.rc_context({**_STYLE, "pdf.fonttype": 42}):  # journals refuse Type 3 fonts
