@@ -18,6 +18,7 @@ from simulator.violations import TOLERANCE
 
 EXACT_GAP = 1e-7
 FORECAST_GAP = 1e-3  # enough for a plan that rests on estimates
+_ROUNDING = TOLERANCE / 2  # more than a plan exceeds a limit by, and less than the audit allows
 
 
 def user_energy(
@@ -113,9 +114,14 @@ def present_problem(obs: Observation, future: Trace | None) -> Problem:
         later = getattr(future, part)
         return np.concatenate([now[None], np.zeros(future.arrivals.shape) if later is None else later])
 
+    physics, queues = physics_of(obs.system, obs.users), obs.queues
+    if future is None:  # the last plan may have left a full slot of computing, and a rounding error
+        queues = np.where(
+            queues <= physics.max_local * (1 + _ROUNDING), np.minimum(queues, physics.max_local), queues
+        )
     return make_problem(
-        physics_of(obs.system, obs.users),
-        joined(obs.queues, "arrivals"),
+        physics,
+        joined(queues, "arrivals"),
         joined(obs.downlink, "downlink"),
         joined(obs.uplink, "uplink"),
         ambient=joined(obs.ambient, "ambient"),
@@ -155,7 +161,14 @@ def solve_present(
     which has no relative gap.
     """
     physics, labels = physics_of(obs.system, obs.users), Labels(first_slot=obs.slot)
-    return solve_system(physics, problem, solver, labels, explain=explain, prove=False, gap=gap)
+    # The last plan may have filled the server to its limit and a rounding error, which is done on top.
+    excess = _ROUNDING * min(problem.server_backlog, problem.max_server) * (problem.max_server < np.inf)
+    if excess:
+        problem = problem.changed(server_due=np.maximum(problem.server_due - excess, 0.0))
+        problem = problem._replace(server_backlog=problem.server_backlog - excess)
+    solution = solve_system(physics, problem, solver, labels, explain=explain, prove=False, gap=gap)
+    solution.plan.server[0] += excess
+    return solution
 
 
 def least_covariance(obs: Observation, need: Floats, airtime: Floats | None, solver: str) -> Complexes:

@@ -86,6 +86,16 @@ def test_planning_keeps_the_deadlines_of_what_is_already_queued():
     assert plan.server == pytest.approx([4e5, 1e5, 1e5, 0, 0], rel=1e-2, abs=1)
 
 
+@pytest.mark.parametrize("deadline", [None, 1])
+def test_a_rounding_error_above_a_limit_leaves_a_plan(deadline):
+    over = 1 + 1e-10
+    limits = {"server_max_frequency": 1e10, "user_max_frequency": 1e9, "server_deadline": deadline}
+    plan = wptmec.plan_ahead(observe([[1]], queues=1e5 * over, server_queue=1e6 * over, **limits))
+    assert (plan.local[0, 0], plan.server[0]) == pytest.approx((1e5, 1e6), rel=1e-9)
+    with pytest.raises(wptmec.InfeasibleError):
+        wptmec.plan_ahead(observe([[1]], server_queue=1.000001e6, **limits))
+
+
 def test_orthogonal_users_each_pay_their_own():
     found = wptmec.cheapest_covariance(observe([[1, 0], [0, 0.5j]]), [0.03, 0.06])
     assert found.diagonal().real == pytest.approx([1, 8], rel=1e-6)
