@@ -2,7 +2,8 @@
 
 python -m benchmarks.online [PART ...] [--runs N] [--seed 0] [--jobs 1]
 
-  policies   mean costs with the generator's statistics, and the causal bound
+  policies   mean costs with the generator's statistics
+  bound      the mean of the causal bound over that of optimal
   recorded   the same draws without their statistics, as recorded traces
   finishing  draws on which a policy ends as infeasible although myopic finishes
   speed      CPU time of a run, and the planner's share of it
@@ -23,6 +24,7 @@ import pandas as pd
 import wptmec
 from policies import blocks
 from policies.causal_bound import CausalBound
+from simulator.errors import WptmecWarning
 
 PRESETS = ("paper", "paper-quiet-end", "paper-shared-band", "sensor-network")
 CAUSAL = ("myopic", "lyapunov", "sliding-window")
@@ -59,8 +61,20 @@ def print_ratios(title: str, table: pd.DataFrame, baselines: list[str]) -> None:
 
 def policies(options: argparse.Namespace) -> None:
     for preset in PRESETS:
-        table = costs(preset, ["optimal", "causal-bound", *CAUSAL], options)
-        print_ratios(preset, table, ["optimal", "myopic", "causal-bound"])
+        print_ratios(preset, costs(preset, ["optimal", *CAUSAL], options), ["optimal", "myopic"])
+
+
+def bound(options: argparse.Namespace) -> None:
+    """A tree varies much less than a trace and costs much more, so `optimal` gets more runs of its own."""
+    for preset in PRESETS:
+        trees, optima = (
+            costs(preset, [name], argparse.Namespace(**vars(options) | {"runs": runs}))[name]
+            for name, runs in [("causal-bound", options.runs), ("optimal", 25 * options.runs)]
+        )
+        ratio = trees.mean() / optima.mean()
+        error = ratio * np.hypot(trees.sem() / trees.mean(), optima.sem() / optima.mean())
+        solved = f"{trees.count()} of {len(trees)} trees and {optima.count()} of {len(optima)} traces"
+        print(f"{preset}: causal-bound / optimal = {ratio:.3f} ± {2 * error:.3f}, on {solved}", flush=True)
 
 
 def recorded(options: argparse.Namespace) -> None:
@@ -96,9 +110,8 @@ def speed(options: argparse.Namespace) -> None:
             for scenario in scenarios:
                 wptmec.simulate(scenario, name)
             total = time.process_time() - start
-        print(
-            f"{name} on paper: {1e3 * total / len(scenarios):.1f} ms a run, {solving[0] / total:.0%} in the planner"
-        )
+        each, share = 1e3 * total / len(scenarios), solving[0] / total
+        print(f"{name} on paper: {each:.1f} ms a run, {share:.0%} of it in the planner")
     for preset in PRESETS:
         seconds = []
         for seed in range(3):
@@ -128,7 +141,7 @@ def tradeoff(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (policies, recorded, finishing, speed, tradeoff)}
+    parts = {part.__name__: part for part in (policies, bound, recorded, finishing, speed, tradeoff)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts)[:-1])
     parser.add_argument("--runs", type=int, default=15)
@@ -137,7 +150,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown part {min(unknown)}; choose from {', '.join(parts)}")
-    warnings.filterwarnings("ignore", "The access point is asked")
+    warnings.simplefilter("ignore", WptmecWarning)  # the tables count the unfinished runs themselves
     for name in options.parts:
         parts[name](options)
 

@@ -53,7 +53,8 @@ class CausalBound(Policy):
     def __init__(self, effort: float = 1.0, solver: str = SOLVERS[0]) -> None:
         if isinstance(effort, bool) or not isinstance(effort, Real) or not 0 <= effort <= _MAX_EFFORT:
             raise InputError(f"causal-bound's effort is {effort!r}. Give a number from 0 to {_MAX_EFFORT}.")
-        self.effort, self.solver = float(effort), check_solver(solver)
+        self.effort: float = float(effort)
+        self.solver: str = check_solver(solver)
 
     def reset(self, setting: Setting) -> None:
         """Refuse the single run that `setting` describes, with an `InputError`."""

@@ -139,10 +139,10 @@ class FromPast(Forecaster):
         self._seen.append(obs)
         past = [np.array([getattr(seen, part) for seen in self._seen]) for part in _RESAMPLED]
         rng, users = self.setting.rng, np.arange(obs.users)
-        self._last = Trace(
-            *(part[rng.integers(len(part), size=(_SAMPLES, obs.users)), users] for part in past),
-            ambient=_held(obs.ambient, _SAMPLES),
+        bits, downlink, uplink = (
+            part[rng.integers(len(part), size=(_SAMPLES, obs.users)), users] for part in past
         )
+        self._last = Trace(bits, downlink, uplink, ambient=_held(obs.ambient, _SAMPLES))
         arrivals = _held(past[0].mean(axis=0) + _allowance(past[0]), slots)
         channels = _TypicalChannels(self._last).after(obs, slots, 0.0, rng)
         return Trace(arrivals, *channels, ambient=_held(obs.ambient, slots))
@@ -251,7 +251,8 @@ def _sampled(setting: Setting, slot: int) -> Trace:
     mean = statistics.mean_arrivals()
     alike = (mean == mean[slot]).all(axis=1)
     draws = [statistics.draw(setting.rng) for _ in range(math.ceil(_SAMPLES / alike.sum()))]
-    return Trace(*(np.concatenate([getattr(draw, part)[alike] for draw in draws]) for part in _RESAMPLED))
+    parts = [np.concatenate([getattr(draw, part)[alike] for draw in draws]) for part in _RESAMPLED]
+    return Trace(parts[0], parts[1], parts[2])
 
 
 def has_statistics(setting: Setting) -> bool:

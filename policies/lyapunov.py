@@ -7,7 +7,7 @@ plus a price for each joule that a battery lacks which grows with that lack. One
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,13 +21,13 @@ from simulator.arrays import Floats
 from simulator.errors import InfeasibleError, InputError, SolverError
 from simulator.physics import physics_of
 from simulator.policy import Action, Observation, Policy, Setting
-from simulator.system import LIMIT_KEYS, System
+from simulator.system import LIMIT_KEYS
 
 _DRAIN = 0.25  # of the mean arrivals: the extra load with which queues are emptied before the run ends
 _TAPER = 0.08  # V falls by this much in each slot as the end nears, so that long queues drain gently
 _STORED_SLOTS = 4.0  # a battery's target level, in typical slots of spending for each unit of V
 _EMPTY_VALUE = 1.2  # a joule in an empty battery, relative to its typical price
-_UNLIMITED = dict.fromkeys([*LIMIT_KEYS, "harvester", "user_deadline", "server_deadline"])
+_UNLIMITED: dict[str, Any] = dict.fromkeys([*LIMIT_KEYS, "harvester", "user_deadline", "server_deadline"])
 
 
 class _Units(NamedTuple):
@@ -58,7 +58,8 @@ class Lyapunov(Policy):
                 f"lyapunov's V is {V!r}. Give a number from 1e-6 to 1e6, such as 1. It has no unit, and is "
                 "about the length of a queue in slots of mean arrivals."
             )
-        self.V, self.solver = float(V), check_solver(solver)
+        self.V: float = float(V)
+        self.solver: str = check_solver(solver)
 
     def reset(self, setting: Setting) -> None:
         """Forget the last run, and prepare for the one that `setting` describes."""
@@ -111,8 +112,10 @@ class Lyapunov(Policy):
 
 def _typical_slot(obs: Observation, arrivals: Floats, downlink_gains: Floats, uplink: Floats) -> _Units:
     """Solve one slot of these means, with the present directions, and without limits."""
-    system: System = replace(obs.system, **_UNLIMITED, half_duplex=False, binary_offloading=False)
-    downlink = with_gains(np.where(obs.downlink.any(axis=1)[:, None], obs.downlink, 1.0), downlink_gains)
+    system = replace(obs.system, **_UNLIMITED, half_duplex=False, binary_offloading=False)
+    downlink = with_gains(
+        np.where(obs.downlink.any(axis=1, keepdims=True), obs.downlink, 1.0), downlink_gains
+    )
     work, nothing = arrivals * (downlink_gains > 0), np.zeros(obs.users)
     if not work.any():
         return _Units(0.0, nothing, nothing)

@@ -110,4 +110,4 @@ def _top_eigenvalues(channels: Complexes) -> Floats:
     """Of Σ h hᴴ, for each sample."""
     if channels.shape[1] > channels.shape[2]:
         channels = channels.transpose(0, 2, 1)
-    return np.linalg.eigvalsh(channels @ channels.conj().transpose(0, 2, 1))[:, -1]
+    return np.linalg.eigvalsh(channels @ channels.conj().transpose(0, 2, 1))[:, -1].astype(float)

@@ -1,7 +1,5 @@
 """Two bounds on the harm that not knowing the future can do: to the energy, and to feasibility."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from policies.blocks import FORECAST_GAP, least_covariance, single_slot_problem, solve_present

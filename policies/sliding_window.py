@@ -52,8 +52,8 @@ class SlidingWindow(Policy):
         noise: The relative size of the errors of the forecaster "truth", such as 0.1.
         reserve: Whether to store energy for the last slot, whose arrivals must be computed locally.
         solver: "newton", "cvxpy" or "ellipsoid".
-        budget: Energy is stored for later only while the transmit energy so far is below this multiple of
-            `myopic`'s on the same slots. The default is 1.25 with the forecaster "past", and otherwise inf.
+        energy_budget: Energy is stored for later only while the transmit energy so far is below this multiple
+            of `myopic`'s on the same slots. The default is 1.25 with the forecaster "past", else inf.
 
     Raises:
         InputError: A parameter is not one of these.
@@ -68,7 +68,7 @@ class SlidingWindow(Policy):
         noise: float = 0.0,
         reserve: bool = True,
         solver: str = SOLVERS[0],
-        budget: float | None = None,
+        energy_budget: float | None = None,
     ) -> None:
         if isinstance(window, bool) or not isinstance(window, int | np.integer) or window < 1:
             raise InputError(
@@ -78,14 +78,12 @@ class SlidingWindow(Policy):
             raise InputError(f"sliding-window's reserve is {reserve!r}. Give true or false.")
         if noise and forecaster != "truth":
             raise InputError("sliding-window's noise is that of the forecaster 'truth'. Set that too.")
-        if budget is not None and (
-            isinstance(budget, bool) or not isinstance(budget, Real) or not budget > 0
-        ):
+        if energy_budget is not None and not (_is_number(energy_budget) and energy_budget > 0):
             raise InputError(
-                f"sliding-window's budget is {budget!r}. Give a multiple of myopic's transmit energy, "
-                "such as 1.25, or inf for no budget."
+                f"sliding-window's energy_budget is {energy_budget!r}. Give a multiple of myopic's transmit "
+                "energy, such as 1.25, or inf for no budget."
             )
-        self.window, self.reserve, self.budget = int(window), reserve, budget
+        self.window, self.reserve, self.energy_budget = int(window), reserve, energy_budget
         self.solver = check_solver(solver)
         self._chosen = choose_forecaster(forecaster, noise)
         self.clairvoyant = bool(self._chosen is not None and self._chosen.clairvoyant)
@@ -101,7 +99,7 @@ class SlidingWindow(Policy):
         self._physics = physics_of(setting.system, setting.users)
         self._reserved = np.zeros(setting.users)
         self._margin = BacklogMargin(self._physics)
-        factor = self.budget or (_PAST_BUDGET if isinstance(forecaster, FromPast) else math.inf)
+        factor = self.energy_budget or (_PAST_BUDGET if isinstance(forecaster, FromPast) else math.inf)
         self._budget = EnergyBudget(self._physics, factor, self.solver) if factor < math.inf else None
         self.note = f'The forecaster is "{name_of(forecaster)}".'
         if self._budget:
@@ -134,7 +132,7 @@ class SlidingWindow(Policy):
         if self._budget:
             self._budget.spend(plan.covariance[0])
         if not self.clairvoyant and self._margin.hurries_server(obs):
-            plan.server[0] = min(obs.server_queue, self._physics.max_server)
+            plan.server[0] = max(plan.server[0], min(obs.server_queue, self._physics.max_server))
         return plan.action(0)
 
     def _plan(self, obs: Observation, future: Trace, *, reserving: bool) -> Plan:
@@ -197,6 +195,10 @@ class SlidingWindow(Policy):
         if beams.any():
             plan.covariance[0] += beams / duration
             self._reserved = stored()
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _but_last(values: Floats) -> Floats:

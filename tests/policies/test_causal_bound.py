@@ -60,10 +60,14 @@ def test_its_mean_lies_between_the_optimum_and_every_causal_policy(keys):
     )
     costs = rows.pivot(index="run", columns="policy", values="cost")
     assert costs.notna().all().all()
-    assert costs["optimal"].mean() < costs["causal-bound"].mean()
-    for name in causal:
-        excess = costs[name] - costs["causal-bound"]
+    for lower, higher in [("optimal", "causal-bound"), *(("causal-bound", name) for name in causal)]:
+        excess = costs[higher] - costs[lower]  # a single run may go either way
         assert excess.mean() > -2 * excess.sem()
+
+
+def test_it_shows_that_most_of_the_distance_from_the_optimum_cannot_be_closed():
+    optima = [wptmec.solve(wptmec.load(seed=seed)).cost for seed in range(60)]
+    assert np.mean([bound(wptmec.load(seed=seed), 0.1) for seed in range(6)]) > 1.4 * np.mean(optima)
 
 
 def test_branching_follows_the_stakes_and_keeps_to_its_nodes():

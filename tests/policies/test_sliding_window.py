@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -176,10 +177,18 @@ def test_a_recorded_trace_that_ends_in_a_lull_costs_little_more_than_myopic(pres
 def test_without_the_budget_a_guess_can_cost_far_more():
     scenarios = [wptmec.load("paper-quiet-end", seed=seed) for seed in range(3)]
     tight, loose, unlimited = (
-        sum(clean(scenario, forecaster="past", budget=budget).energy for scenario in scenarios)
+        sum(clean(scenario, forecaster="past", energy_budget=budget).energy for scenario in scenarios)
         for budget in (1, 100, np.inf)
     )
     assert 2 * tight < loose < unlimited
+
+
+def test_statistics_of_ones_own_need_only_draw_whole_traces():
+    drawn = small()
+    members = {
+        name: getattr(drawn.statistics, name) for name in ("fading_correlation", "mean_arrivals", "draw")
+    }
+    assert '"statistics"' in clean(replace(drawn, statistics=SimpleNamespace(**members))).note
 
 
 def test_the_note_names_the_forecaster():
@@ -220,8 +229,8 @@ def test_one_object_serves_many_runs():
         ({"window": True}, "whole number"),
         ({"windw": 3}, "Did you mean 'window'"),
         ({"reserve": "maybe"}, "true or false"),
-        ({"budget": 0}, "multiple of myopic"),
-        ({"budget": "low"}, "multiple of myopic"),
+        ({"energy_budget": 0}, "multiple of myopic"),
+        ({"energy_budget": "low"}, "multiple of myopic"),
         ({"noise": 0.1}, "forecaster 'truth'"),
         ({"forecaster": "truth", "noise": -1}, "relative size"),
         ({"forecaster": "truth", "noise": "much"}, "relative size"),
