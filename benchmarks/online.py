@@ -24,6 +24,7 @@ import pandas as pd
 import wptmec
 from policies import blocks
 from policies.causal_bound import CausalBound
+from scenarios.generator import Tree
 from simulator.errors import WptmecWarning
 
 PRESETS = ("paper", "paper-quiet-end", "paper-shared-band", "sensor-network")
@@ -65,16 +66,28 @@ def policies(options: argparse.Namespace) -> None:
 
 
 def bound(options: argparse.Namespace) -> None:
-    """A tree varies much less than a trace and costs much more, so `optimal` gets more runs of its own."""
+    """Each tree is paired with the mean optimum of 30 of its paths, which are draws of the trace."""
+    rng = np.random.default_rng(options.seed)
     for preset in PRESETS:
-        trees, optima = (
-            costs(preset, [name], argparse.Namespace(**vars(options) | {"runs": runs}))[name]
-            for name, runs in [("causal-bound", options.runs), ("optimal", 25 * options.runs)]
-        )
-        ratio = trees.mean() / optima.mean()
-        error = ratio * np.hypot(trees.sem() / trees.mean(), optima.sem() / optima.mean())
-        solved = f"{trees.count()} of {len(trees)} trees and {optima.count()} of {len(optima)} traces"
-        print(f"{preset}: causal-bound / optimal = {ratio:.3f} ± {2 * error:.3f}, on {solved}", flush=True)
+        rows = []
+        for run in range(options.runs):
+            scenario = wptmec.load(preset, seed=options.seed, overrides={"run": run})
+            source = scenario.system, scenario.statistics, scenario.drawn_by
+            try:
+                tree = CausalBound().tree(*source)
+                leaves = rng.choice(np.flatnonzero(tree.slot == tree.slot.max()), 30)
+                optima = [wptmec.solve(wptmec.Scenario(source[0], path_to(leaf, tree))).cost for leaf in leaves]
+                rows.append((np.mean(optima), CausalBound().lower_bound(*source)))
+            except wptmec.InfeasibleError:
+                rows.append((np.nan, np.nan))
+        print_ratios(preset, pd.DataFrame(rows, columns=["optimal", "causal-bound"]), ["optimal"])
+
+
+def path_to(leaf: int, tree: Tree) -> wptmec.Trace:
+    nodes = [leaf]
+    while nodes[0]:
+        nodes.insert(0, tree.parent[nodes[0]])
+    return wptmec.Trace(tree.trace.arrivals[nodes], tree.trace.downlink[nodes], tree.trace.uplink[nodes])
 
 
 def recorded(options: argparse.Namespace) -> None:

@@ -29,7 +29,8 @@ _PILOTS = 12
 _PILOT_STREAM = np.random.SeedSequence(0, spawn_key=(0, 0, 0))  # no run's trace or tree is drawn from it
 _SINGLE_RUN = (
     "causal-bound bounds the mean cost over many draws, and says nothing about a single run, in which a "
-    "causal policy may be lucky. Name it in a sweep: wptmec sweep --policies optimal,myopic,causal-bound"
+    "causal policy can equal optimal by chance. Name it in a sweep: "
+    "wptmec sweep --policies optimal,myopic,causal-bound"
 )
 
 
@@ -104,9 +105,7 @@ class CausalBound(Policy):
             InputError: The trace is recorded or edited, or the model is not convex.
             InfeasibleError: No causal policy finishes in every future of the tree.
         """
-        self.check(system, statistics if drawn_by else None)
-        children = branching(self._stakes(system, statistics), round(self.effort * _NODES))
-        tree = statistics.draw_tree(*drawn_by or (), children)
+        tree = self.tree(system, statistics, drawn_by)
         try:
             problem = problem_of(system, tree.trace, tree.parent)
             return solve_problem(problem, self.solver, explain=False, prove=False, gap=_GAP).lower_bound
@@ -115,6 +114,12 @@ class CausalBound(Policy):
                 "No causal policy finishes in all the sampled futures of this run, so the mean cost has no "
                 "finite bound. Set drop_penalty to give unfinished work a cost, or raise the limits."
             ) from None
+
+    def tree(self, system: System, statistics: Any, drawn_by: tuple[int, int] | None) -> Any:
+        """The tree that `lower_bound` solves for the same `system`, `statistics` and `drawn_by`."""
+        self.check(system, statistics if drawn_by else None)
+        children = branching(self._stakes(system, statistics), round(self.effort * _NODES))
+        return statistics.draw_tree(*drawn_by or (), children)
 
     def _stakes(self, system: System, statistics: Any) -> Floats:
         """The joules that depend on each slot after the first, in the optima of traces of their own.

@@ -69,7 +69,9 @@ _EDITS: dict[str, list[tuple[str, Any, float]]] = {
     "blocked-user": [("downlink", np.s_[:, 0], 0), ("downlink", np.s_[-1], 0)],
 }
 AWKWARD = tuple(_KEYS)
+"""The names of small, difficult scenarios of the paper's model with hardware limits."""
 AWKWARD_WIDER = tuple(_WIDER_KEYS)
+"""The same for the features of the wider model."""
 
 
 def awkward_scenario(name: str, seed: int = 0) -> Scenario:
