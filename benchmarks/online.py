@@ -76,7 +76,9 @@ def bound(options: argparse.Namespace) -> None:
             try:
                 tree = CausalBound().tree(*source)
                 leaves = rng.choice(np.flatnonzero(tree.slot == tree.slot.max()), 30)
-                optima = [wptmec.solve(wptmec.Scenario(source[0], path_to(leaf, tree))).cost for leaf in leaves]
+                optima = [
+                    wptmec.solve(wptmec.Scenario(source[0], path_to(leaf, tree))).cost for leaf in leaves
+                ]
                 rows.append((np.mean(optima), CausalBound().lower_bound(*source)))
             except wptmec.InfeasibleError:
                 rows.append((np.nan, np.nan))
