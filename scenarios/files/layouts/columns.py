@@ -240,10 +240,13 @@ def _pairs(sheet: Sheet, columns: Sequence[int], keys: ChannelKeys) -> list[halv
                 halves.report_lone_half(message, pair.polar and half == pair.first, keys)
     for column in single:
         if halves.is_surely_a_half(sheet.name(column)):
-            raise InputError(
+            message = (
                 f"{sheet.place} has column {sheet.name(column)!r} without exactly one other half. "
                 f"Give one column NAME_re and one NAME_im, or NAME_mag and NAME_phase. {real}"
             )
+            if pairs or keys.kind in (None, "amplitude"):
+                raise InputError(message)
+            warn(message)  # beside power gains, 'real' may be a user's name
     if pairs and single and not keys.columns:
         raise InputError(
             f"{sheet.place} has complex numbers in halves, and also {listing(map(sheet.name, single))}, "

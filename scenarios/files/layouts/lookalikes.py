@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ from simulator.arrays import Floats
 from simulator.errors import InputError
 
 SAMPLE = 2000  # rows
-# One sign draws a warning. A proof, or two different signs, draws a question.
-_HINT, _STRONG, _PROOF = 2, 3, 4
+# One sign gives a warning. A proof, or two different signs, gives a question.
+_FAINT, _HINT, _STRONG, _PROOF = 1, 2, 3, 4
 _FAR = 20  # a factor between the sizes of two columns
 _AUTOMATIC = re.compile(r"((col|column|field|var|v|x|c|f|unnamed)[\W_]*)?\d+", re.IGNORECASE)  # as in Var1
 
@@ -60,7 +61,7 @@ def check_users(
     remedy += f" If a row is a slot, list the users' columns in {keys.key('columns')}."
     if isinstance(keys, ChannelKeys) and values.shape[1] % 2 == 0 and values.dtype.kind != "c":
         remedy += f" {how_to_join(keys)}"
-    if sum(signs.values()) >= _PROOF:
+    if sum(signs.values()) >= _PROOF and not keys.axes:  # `axes` has said that the columns are users
         raise InputError(
             f"{place} does not look like a column for each user: {'; '.join(seen[:3])}. {remedy}"
         )
@@ -100,26 +101,32 @@ def _signs(values: NDArray[Any], names: Sequence[str], role: str) -> Iterator[li
     """Those of each column."""
     if all(map(_AUTOMATIC.fullmatch, names)):
         names = ()
+    by_content = list(_of_content(values, role, bool(names)))
+    telling = sum(weight for weight, _ in set(chain(*by_content))) >= _STRONG
+    stems = [_stem(name) for name in names]
+    alike = Counter(stems)
+    for at, found in enumerate(by_content):
+        if not names:
+            yield found
+        elif alike[stems[at]] > 1:  # named like its neighbours, so one hint in the table is too little
+            yield [(_FAINT, text) for _, text in found if telling]
+        else:
+            yield found + _of_heading(names[at], len(names) == 1)
+
+
+def _of_content(values: NDArray[Any], role: str, headed: bool) -> Iterator[list[Sign]]:
     levels = np.array([_level(column) for column in values.T])
     rising = np.array([rises(column) for column in values.T])
     rising &= len(rising) == 1 or not rising.all()
     is_complex = values.imag.any()
-    stems = [_stem(name) for name in names]
-    alike = Counter(stems)
     for at, column in enumerate(values.T):
         found: list[Sign] = []
         if _is_plain(column):
             others = np.delete(levels, at) if len(levels) > 1 else np.array([np.nan])
-            about = _Column(
-                column.real, rising[at], at == 0 and not names, levels[at], others.min(), others.max()
-            )
-            found += _of_time(about, role, bool(names)) or _of_id(about, role)
+            first = at == 0 and not headed
+            about = _Column(column.real, rising[at], first, levels[at], others.min(), others.max())
+            found += _of_time(about, role, headed) or _of_id(about, role)
             found += [(_HINT, "is real, unlike the others")] * bool(is_complex and column.any())
-        if names and alike[stems[at]] > 1:  # named like its neighbours, so one hint is too little
-            strong = sum(weight for weight, _ in found) >= _STRONG
-            found = [(_HINT, " and ".join(text for _, text in found))] * strong
-        elif names:
-            found += _of_heading(names[at], len(names) == 1)
         yield found
 
 

@@ -308,3 +308,17 @@ def test_one_odd_sign_does_not_refuse_a_table_of_users(write, replay, header, bi
 
 def test_a_log_with_a_column_slot_is_a_log_once_its_user_column_is_named(check):
     check("arrivals", log("time_s,user,bytes,slot", "{t},{u},{s},7"), BINNED, {"user_column": "user"})
+
+
+@pytest.mark.parametrize(
+    ("role", "content", "keys", "sign"),
+    [
+        ("arrivals", "a,b,c\n0,1,100\n0.5,2,200\n1.5,2,300\n", {}, "fractions of a bit"),
+        ("arrivals", lines(np.c_[:6, BITS]), {"axes": ["slot", "user"]}, "counts the rows"),
+        ("uplink", "real,simulated\n" + lines(GAINS), {"kind": "power"}, "other half"),
+    ],
+    ids=["headings alike", "axes given", "a user called real"],
+)
+def test_signs_that_headings_or_keys_contradict_give_a_warning(write, replay, role, content, keys, sign):
+    with pytest.warns(UserWarning, match=sign):
+        replay(**{role: {"file": write("a.csv", content), **keys}})
