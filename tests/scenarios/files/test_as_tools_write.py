@@ -313,7 +313,7 @@ def test_a_log_with_a_column_slot_is_a_log_once_its_user_column_is_named(check):
 @pytest.mark.parametrize(
     ("role", "content", "keys", "sign"),
     [
-        ("arrivals", "a,b,c\n0,1,100\n0.5,2,200\n1.5,2,300\n", {}, "fractions of a bit"),
+        ("arrivals", "a,b,c\n0,1,100\n0.5,2,200\n1.5,2,300\n", {"unit": "bit"}, "fractions of a bit"),
         ("arrivals", lines(np.c_[:6, BITS]), {"axes": ["slot", "user"]}, "counts the rows"),
         ("uplink", "real,simulated\n" + lines(GAINS), {"kind": "power"}, "other half"),
     ],
