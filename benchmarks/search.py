@@ -97,19 +97,19 @@ def _curve_parts(problem, harvester):
         pieces = [list(table)] * len(problem.efficiency)
     for case in itertools.product(*pieces * len(problem.arrivals)):
         start, base, width, slope = np.reshape(np.transpose(case), (4, *problem.arrivals.shape)).astype(float)
-        lit = problem.changed(ambient=problem.ambient + problem.slot_duration * base)
-        yield lit.with_pieces(width[..., None], slope[..., None], start)
+        with_base = problem.changed(ambient=problem.ambient + problem.slot_duration * base)
+        yield with_base.with_pieces(width[..., None], slope[..., None], start)
 
 
 def _over_powers(problem, harvester):
     """With one antenna, each slot's power fixes every harvest. A grid over the powers, and then a descent."""
     gain, duration = np.abs(problem.downlink[:, :, 0]) ** 2, problem.slot_duration
-    dark = problem.changed(downlink=0)
+    without_downlink = problem.changed(downlink=0)
 
     def cost(roots):
         powers = problem.max_power * np.sin(roots) ** 2
         harvest = duration * harvester(gain * powers[:, None], problem.efficiency)
-        return duration * powers.sum() + _cost(dark.changed(ambient=problem.ambient + harvest))
+        return duration * powers.sum() + _cost(without_downlink.changed(ambient=problem.ambient + harvest))
 
     grid = sorted(
         itertools.product(np.linspace(0.02, 1.55, 9), repeat=len(gain)), key=lambda at: cost(np.array(at))
