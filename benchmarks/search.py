@@ -2,7 +2,7 @@
 
 python -m benchmarks.search [--small 3] [--draws 10] [--droo data_10.mat] [--frames 100]
 
-The figures in docs/non-convex.md are for --small 20 --draws 200 --frames 1000. Times are CPU seconds.
+docs/non-convex.md has the options for its figures. Times are CPU seconds.
 """
 
 import argparse
