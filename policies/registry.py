@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from functools import lru_cache
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -32,6 +33,7 @@ BUILT_IN: dict[str, type[Policy]] = {
 }
 BOUNDS: dict[str, type[Policy]] = {"causal-bound": CausalBound}  # named like policies, but only in sweeps
 _OURS = BUILT_IN | BOUNDS
+_signature = lru_cache(maxsize=64)(inspect.signature)  # a sweep builds its policies for every run
 
 
 def make_policy(
@@ -115,7 +117,7 @@ def _name_of(found: Any) -> str:
 def _build(maker: type[Policy], arguments: dict[str, Any], name: str) -> Policy:
     if inspect.isabstract(maker):
         raise InputError(f"Policy {name} has no decide(self, obs) method. Add one that returns an Action.")
-    signature = inspect.signature(maker)
+    signature = _signature(maker)
     try:
         signature.bind(**arguments)
     except TypeError as error:
