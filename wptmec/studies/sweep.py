@@ -196,7 +196,11 @@ def _check_policy_keys(grid: Grid, points: list[Point]) -> None:
         name = rest.partition(".")[0]
         for point in points:
             if not any(entrant.table == name for entrant in point.entrants):
-                built = [entrant.name for entrant in point.entrants if isinstance(entrant.original, type)]
+                built = {e.name: e.original for e in point.entrants if isinstance(e.original, type)}
+                if name in built:  # it was renamed for the tables, as two policies had one name
+                    raise InputError(
+                        f"{key} has no effect. Name the class: policy.{built[name].__name__}.KEY."
+                    )
                 raise InputError(
                     f"{key} has no effect, because the sweep builds no policy '{name}'. Add it with --policy "
                     f"(in Python, by name or as a class). {suggest(name, built) if built else ''}".rstrip()
