@@ -4,7 +4,6 @@ Files, data frames and plots are derived from `COLUMNS` and `FIGURES`. To record
 to the ledger in its process and add its field to `Record`, from which `COLUMNS` is made.
 """
 
-# ruff: noqa: RUF009 (`_column` makes a dataclass field)
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -72,8 +71,8 @@ FIGURES = (
 )
 
 
-def _column(unit: str, label: str, *, per_user: bool = True, heading: str | None = None) -> Any:
-    return field(metadata={"heading": heading, "column": (per_user, unit, label)})
+def _column(unit: str, label: str, *, per_user: bool = True, heading: str | None = None) -> dict[str, Any]:
+    return {"heading": heading, "column": (per_user, unit, label)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,30 +117,32 @@ class Record:
     applied: Plan
     audit: Audit
     # In the order of slots.csv. New columns go last, so that programs which read by position keep working.
-    arrivals: Floats = _column("bit", "Arrivals")
-    requested_local: Floats = _column("bit", "Requested local computing")
-    requested_offload: Floats = _column("bit", "Requested offloading")
-    local: Floats = _column("bit", "Computed locally")
-    offload: Floats = _column("bit", "Offloaded")
-    local_energy: Floats = _column("J", "Local computing energy")
-    offload_energy: Floats = _column("J", "Offloading energy")
-    harvested: Floats = _column("J", "Energy harvested from the access point")
-    overflow: Floats = _column("J", "Energy lost to a full battery")
-    queues: Floats = _column("bit", "User queue", heading="queue")
-    batteries: Floats = _column("J", "Battery charge", heading="battery")
-    cpu_frequency: Floats = _column("Hz", "User CPU frequency")
-    requested_server: Floats = _column("bit", "Requested server computing", per_user=False)
-    server: Floats = _column("bit", "Computed at the server", per_user=False)
-    server_queue: Floats = _column("bit", "Server queue", per_user=False)
-    server_slot_energy: Floats = _column("J", "Server energy", per_user=False, heading="server_energy")
-    server_frequency: Floats = _column("Hz", "Server CPU frequency", per_user=False)
-    transmit_power: Floats = _column("W", "Transmit power", per_user=False)
-    requested_airtime: Floats = _column("", "Requested airtime")
-    airtime: Floats = _column("", "Airtime")
-    dropped: Floats = _column("bit", "Dropped")
-    drop_cost: Floats = _column("J", "Penalty for dropped bits")
-    ambient_energy: Floats = _column("J", "Ambient energy")
-    leaked: Floats = _column("J", "Energy lost to leakage")
+    arrivals: Floats = field(metadata=_column("bit", "Arrivals"))
+    requested_local: Floats = field(metadata=_column("bit", "Requested local computing"))
+    requested_offload: Floats = field(metadata=_column("bit", "Requested offloading"))
+    local: Floats = field(metadata=_column("bit", "Computed locally"))
+    offload: Floats = field(metadata=_column("bit", "Offloaded"))
+    local_energy: Floats = field(metadata=_column("J", "Local computing energy"))
+    offload_energy: Floats = field(metadata=_column("J", "Offloading energy"))
+    harvested: Floats = field(metadata=_column("J", "Energy harvested from the access point"))
+    overflow: Floats = field(metadata=_column("J", "Energy lost to a full battery"))
+    queues: Floats = field(metadata=_column("bit", "User queue", heading="queue"))
+    batteries: Floats = field(metadata=_column("J", "Battery charge", heading="battery"))
+    cpu_frequency: Floats = field(metadata=_column("Hz", "User CPU frequency"))
+    requested_server: Floats = field(metadata=_column("bit", "Requested server computing", per_user=False))
+    server: Floats = field(metadata=_column("bit", "Computed at the server", per_user=False))
+    server_queue: Floats = field(metadata=_column("bit", "Server queue", per_user=False))
+    server_slot_energy: Floats = field(
+        metadata=_column("J", "Server energy", per_user=False, heading="server_energy")
+    )
+    server_frequency: Floats = field(metadata=_column("Hz", "Server CPU frequency", per_user=False))
+    transmit_power: Floats = field(metadata=_column("W", "Transmit power", per_user=False))
+    requested_airtime: Floats = field(metadata=_column("", "Requested airtime"))
+    airtime: Floats = field(metadata=_column("", "Airtime"))
+    dropped: Floats = field(metadata=_column("bit", "Dropped"))
+    drop_cost: Floats = field(metadata=_column("J", "Penalty for dropped bits"))
+    ambient_energy: Floats = field(metadata=_column("J", "Ambient energy"))
+    leaked: Floats = field(metadata=_column("J", "Energy lost to leakage"))
 
     @property
     def columns(self) -> dict[str, Floats]:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Collection, Iterable, Sequence
 
-from simulator.wording import count, printable  # noqa: F401 (trace_summary imports `count` from here)
+from simulator.wording import printable
 
 _WIDTH = 100
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
