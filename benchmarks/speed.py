@@ -1,6 +1,6 @@
 """The planner's and the simulator's speed, as ratios measured side by side: warm, one thread each.
 
-python -m benchmarks.speed [--only paper,large,slots,users,antennas,limits,ellipsoid]
+python -m benchmarks.speed [--only paper,large,wider,slots,users,antennas,limits,ellipsoid]
 
 Every solve is `wptmec.solve`, so it includes repair and certificate. The sides of a ratio take turns on the
 same draws. A draw counts with its median turn, as the quickest would favour short jobs on a noisy machine.
@@ -17,6 +17,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -24,6 +25,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import wptmec
+from benchmarks.references import wider_references
 
 Job = Callable[[], Any]
 
@@ -97,41 +99,80 @@ def paper() -> None:
     print(
         f"K=6 N=10 M=4: newton {1e3 * ours:.2f} ms, cvxpy {1e3 * theirs:.1f} ms, Clarabel {1e3 * inner:.1f}"
     )
-    print(f"  {theirs / ours:.0f} times faster than CVXPY (50), {inner / ours:.0f} than Clarabel alone (10)")
-    print(f"  replay with audit {1e3 * replay:.2f} ms: 1/{theirs / replay:.0f} of a CVXPY solve (1/20)")
+    print(f"  {theirs / ours:.0f} times faster than CVXPY, {inner / ours:.0f} than Clarabel alone")
+    print(f"  replay with audit {1e3 * replay:.2f} ms: 1/{theirs / replay:.0f} of a CVXPY solve")
 
 
 def large() -> None:
     scenarios = draws(50, 100, 8, 1)
     ours, theirs = seconds([solving(scenarios), solving(scenarios, "cvxpy")], 2)
     added, peak = megabytes(solving(scenarios)[0]), process_megabytes((50, 100, 8))
-    print(f"K=50 N=100 M=8: newton {ours:.2f} s, cvxpy {theirs:.1f} s: {theirs / ours:.0f} times faster (50)")
-    print(f"  allocates {added:.0f} MB; the whole process peaks at {peak:.0f} MB (500)")
+    print(f"K=50 N=100 M=8: newton {ours:.2f} s, cvxpy {theirs:.1f} s: {theirs / ours:.0f} times faster")
+    print(f"  allocates {added:.0f} MB; the whole process peaks at {peak:.0f} MB")
+
+
+def wider() -> None:
+    shared = Path(__file__).resolve().parents[2] / "shared"
+    if not shared.is_dir():
+        print(f"The wider references are skipped, as {shared} is absent.")
+        return
+    cases = wider_references(shared)
+    scenarios = [scenario for scenario, _ in cases.values()]
+    ratios = []
+    for name, scenario in zip(cases, scenarios, strict=True):
+        ours, theirs = seconds([solving([scenario]) * 5, solving([scenario], "cvxpy") * 5], 3)
+        ratios.append(theirs / ours)
+        print(
+            f"{name}: newton {1e3 * ours:.2f} ms, cvxpy {1e3 * theirs:.0f} ms: {theirs / ours:.0f} times faster"
+        )
+    error = max(abs(wptmec.solve(scenario).cost / cost - 1) for scenario, cost in cases.values())
+    print(f"  {np.median(ratios):.0f} times at the median; largest error in the cost {error:.0e}")
+
+
+def with_every_feature(users: int, slots: int, antennas: int, count: int) -> list[wptmec.Scenario]:
+    """The preset `deadline-tdma` with leakage, ambient power, and a table and half duplex in turn.
+
+    The band and the server grow with the users.
+    """
+    keys = {
+        "users": users,
+        "slots": slots,
+        "antennas": antennas,
+        "distance": np.linspace(2, 5, users).tolist(),
+    }
+    keys |= {"bandwidth": 1e3 * users, "server_max_frequency": 1.3e7 * users, "user_deadline": 3}
+    keys |= {"battery_leak_rate": 0.1, "ambient_power": 1e-6}
+    table = {"model": "table", "received": [0, 5e-6, 2e-5, 8e-5], "harvested": [0, 3e-6, 9e-6, 1.8e-5]}
+    either = {"harvester": table}, {"half_duplex": True}  # the two cannot be combined
+    return [
+        wptmec.load("deadline-tdma", seed=seed, overrides=keys | either[seed % 2]) for seed in range(count)
+    ]
+
+
+def growth(label: str, sides: Sequence[Sequence[Job]]) -> None:
+    small, large = seconds(sides, 3)
+    less, more = (megabytes(side[0]) for side in sides)
+    print(f"{label}: {small:.3f} to {large:.3f} s: {large / small:.1f} times", end="; ")
+    print(f"{less:.1f} to {more:.1f} MB: {more / less:.1f} times", flush=True)
 
 
 def slots() -> None:
-    scenarios = [draws(10, horizon, 4, 5) for horizon in (1000, 10000)]
-    for name, jobs in (("solve", solving), ("replay", replaying)):
-        sides = [jobs(each) for each in scenarios]
-        short, long = seconds(sides, 5)
-        less, more = (megabytes(side[0]) for side in sides)
-        print(f"N=1,000 to 10,000, {name}: {short:.3f} to {long:.3f} s: {long / short:.1f} times (15)")
-        if name == "solve":
-            steps = [np.mean([job().iterations for job in side]) for side in sides]
-            print(f"  {steps[0]:.0f} to {steps[1]:.0f} iterations")
-        print(f"  {less:.1f} to {more:.1f} MB: {more / less:.1f} times (11)")
+    for name, make in (("paper", draws), ("every feature", with_every_feature)):
+        scenarios = [make(10, horizon, 4, 2) for horizon in (1000, 10000)]
+        growth(f"N=1,000 to 10,000, K=10, {name}", [solving(each) for each in scenarios])
+        growth("  its replay", [replaying(each[:1]) for each in scenarios])
 
 
 def users() -> None:
-    few, many = seconds([solving(draws(count, 20, 4, 5)) for count in (50, 500)], 3)
-    print(f"K=50 to 500, N=20 M=4: {1e3 * few:.0f} to {1e3 * many:.0f} ms: {many / few:.1f} times (30)")
+    for name, make in (("paper", draws), ("every feature", with_every_feature)):
+        growth(f"K=50 to 500, N=20, {name}", [solving(make(count, 20, 4, 2)) for count in (50, 500)])
 
 
 def antennas() -> None:
     wide = draws(8, 10, 64, 10)
     few, many = seconds([solving(draws(8, 10, 8, 10)), solving(wide)], 5)
     gap = max(wptmec.solve(scenario).gap for scenario in wide)
-    print(f"M=8 to 64, K=8 N=10: {1e3 * few:.1f} to {1e3 * many:.1f} ms; worst gap {gap:.0e} (1e-6)")
+    print(f"M=8 to 64, K=8 N=10: {1e3 * few:.1f} to {1e3 * many:.1f} ms; worst gap {gap:.0e}")
 
 
 def limits() -> None:
@@ -156,9 +197,7 @@ def limits() -> None:
         ("sensor-network", (unlimited, sensors)),
     ):
         without, held = seconds([solving(side) for side in sides], 5)
-        print(
-            f"{name}: {1e3 * without:.2f} to {1e3 * held:.2f} ms with limits: {held / without:.2f} times (2)"
-        )
+        print(f"{name}: {1e3 * without:.2f} to {1e3 * held:.2f} ms with limits: {held / without:.2f} times")
 
 
 def ellipsoid() -> None:
@@ -172,14 +211,13 @@ def ellipsoid() -> None:
 
 
 def main() -> None:
-    cases = {case.__name__: case for case in (paper, large, slots, users, antennas, limits, ellipsoid)}
+    cases = {case.__name__: case for case in (paper, large, wider, slots, users, antennas, limits, ellipsoid)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", default=",".join(cases))
     names = parser.parse_args().only.split(",")
     warnings.filterwarnings("ignore", "The access point is asked|Inaccurate")  # the gaps are printed
     for solver in ("newton", "cvxpy"):
         wptmec.solve(wptmec.load(), solver=solver)
-    print("Targets are in brackets.")
     with threadpool_limits(1):
         for name in names:
             cases[name]()

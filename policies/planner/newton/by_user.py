@@ -22,6 +22,10 @@ from policies.planner.newton.lanes import set_slots, slots_of
 from simulator.arrays import Complexes, Floats
 
 _PASSES = 3
+_AFRESH = 2
+_CORNER = 0
+_BEAM_SHARE = 1e-14
+_ROUNDING = 1e-15
 
 
 class ByUser:
@@ -42,34 +46,40 @@ class ByUser:
     def factorise(self) -> None:
         self.give = slots_of(self.space.at.store_give, self.slots)
         blocks = self._assemble()
-        self.roots, self.onward = np.empty_like(blocks), np.zeros_like(blocks)
+        self.roots, self.reach = np.empty_like(blocks), np.zeros_like(blocks)
         for i in range(self.slots):
             self.roots[i] = root = _inverse_root(blocks[i])
             if i + 1 < self.slots:
-                reach = root @ self.to_next[i]
-                self.onward[i] = -root.swapaxes(1, 2) @ reach
+                self.reach[i] = reach = root @ self.to_next[i]
                 blocks[i + 1] -= reach.swapaxes(1, 2) @ reach
-
-        width = self.links.shape[-1]
-        schur = np.zeros((self.slots * width,) * 2)
-        response = np.zeros((*self.own.shape, self.slots * width))  # slot i's rows of T⁻¹·L, from slot i on
-        inverse = np.zeros_like(blocks[0])
-        for i in range(self.slots - 1, -1, -1):
-            here, later = slice(i * width, (i + 1) * width), slice((i + 1) * width, None)
-            inverse = self.roots[i].swapaxes(1, 2) @ self.roots[i] + self.onward[i] @ inverse @ self.onward[
-                i
-            ].swapaxes(1, 2)
-            response[..., later] = self.onward[i] @ response[..., later]
-            response[..., here] = inverse @ self.links[i]
-            schur[here, here.start :] = (
-                self.links[i].reshape(-1, width).T @ response.reshape(self.own.size, -1)[:, here.start :]
-            )
-        schur = self.corner - np.triu(schur) - np.triu(schur, 1).T
+        self.onward = -self.roots.swapaxes(2, 3) @ self.reach
+        schur = self.corner - self._through_chains()
+        schur += np.diag(_CORNER * self.corner.diagonal())
         sizes = np.abs(schur.diagonal())
         self.scale = np.divide(1, np.sqrt(sizes), out=np.zeros(sizes.shape), where=sizes > 0)
         with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
             scaled = self.scale[:, None] * schur * self.scale + np.diag(sizes == 0)
             self.factors = linalg.lu_factor(scaled, overwrite_a=True, check_finite=False)
+
+    def _through_chains(self) -> Floats:
+        """Lᵀ·T⁻¹·L, from the last slot to the first. It keeps to square roots, which lose half as many digits."""
+        width = self.links.shape[-1]
+        product = np.zeros((self.slots * width,) * 2)
+        own = self.roots @ self.links
+        passed = -self.reach.swapaxes(2, 3) @ own
+        response = np.zeros((*self.own.shape, self.slots * width))  # the next slot's rows of T⁻¹·L
+        root = np.zeros_like(self.roots[0])  # of the next slot's block of T⁻¹
+        for i in range(self.slots - 1, -1, -1):
+            here, later = slice(i * width, (i + 1) * width), slice((i + 1) * width, None)
+            both = np.concatenate([own[i], root @ passed[i]], axis=1)
+            product[here, here] = both.reshape(-1, width).T @ both.reshape(-1, width)
+            product[here, later] = passed[i].reshape(-1, width).T @ response.reshape(self.own.size, -1)[:, later]
+            product[later, here] = product[here, later].T
+            stacked = np.concatenate([self.roots[i], root @ self.onward[i].swapaxes(1, 2)], axis=1)
+            response[..., later] = self.onward[i] @ response[..., later]
+            response[..., here] = stacked.swapaxes(1, 2) @ both
+            root = _triangle(stacked)
+        return product
 
     def _assemble(self) -> Floats:
         """Sets L, E and the blocks of T between slots, and returns those on its diagonal."""
@@ -98,10 +108,13 @@ class ByUser:
         corner[every[:-1], r, every[1:], c] = corner[every[1:], c, every[:-1], r] = carried[:-1, ~n]
 
         point, beams = self.space.point, np.arange(self.rank)
-        arrays = (slots_of(array, slots) for array in (self.space.model.channels, point.Q, point.Z))
+        arrays = (slots_of(array, slots) for array in (self.space.model.channels, point.Q, self.space.at.Zinv))
         of_users, of_trace = _beam_columns(*arrays)
         self.links[:, :, place[self.pattern.first_beam], : self.rank] = -of_users
         corner[every, beams, every, beams] = -1
+        # Without this, a row that only the beams can meet would swamp the identity in E.
+        reached = place[self.pattern.first_beam]
+        blocks[:, :, reached, reached] += _BEAM_SHARE * (of_users**2).sum(axis=2)
         if self.pattern.trace_row < len(owner):
             r = place[self.pattern.trace_row]
             corner[every, r, every, beams] = corner[every, beams, every, r] = (
@@ -131,7 +144,7 @@ class ByUser:
             w += change
             paid = (links @ change.reshape(self.slots, -1, 1)).reshape(u.shape)
             of_users -= paid
-            u = self._solve_chains(of_users) if attempt < _PASSES - 1 else u - self._solve_chains(paid)
+            u = self._solve_chains(of_users) if attempt < _AFRESH else u - self._solve_chains(paid)
 
         dy = np.zeros((self.slots + 1, len(self.owner)))
         dy[:-1, self.own], dy[:-1, self.shared] = u, w.reshape(shared.shape)[:, self.rank :]
@@ -153,21 +166,34 @@ def _inverse_root(blocks: Floats) -> Floats:
     size = blocks.shape[-1]
     both = np.concatenate([blocks, np.broadcast_to(np.eye(size), blocks.shape)], axis=-1)
     for r in range(size):
-        pivot = both[:, r, r]
-        both[:, r] *= np.where(pivot > 1e-16 * np.abs(blocks[:, r, r]), pivot**-0.5, 0.0)[:, None]
+        floor = _ROUNDING * blocks[:, r, r]
+        pivot = both[:, r, r] = np.maximum(both[:, r, r] + floor, floor)
+        both[:, r] *= np.where(floor > 0, pivot**-0.5, 0.0)[:, None]
         both[:, r + 1 :] -= both[:, r, r + 1 : size, None] * both[:, r, None]
     return both[..., size:]
 
 
-def _beam_columns(channels: Complexes, Q: Complexes, Z: Complexes) -> tuple[Floats, Floats]:
+def _triangle(matrices: Floats) -> Floats:
+    """The R of each matrix's QR factorisation, by Gram and Schmidt's method. It overwrites them."""
+    size = matrices.shape[-1]
+    triangle = np.zeros((len(matrices), size, size))
+    for r in range(size):
+        length = np.sqrt(np.einsum("ka,ka->k", matrices[:, :, r], matrices[:, :, r]))
+        direction = matrices[:, :, r] / np.where(length > 0, length, 1.0)[:, None]
+        triangle[:, r, r:] = np.einsum("ka,kab->kb", direction, matrices[:, :, r:])
+        matrices[:, :, r:] -= direction[:, :, None] * triangle[:, r, None, r:]
+    return triangle
+
+
+def _beam_columns(channels: Complexes, Q: Complexes, Zinv: Complexes) -> tuple[Floats, Floats]:
     """The rows of B for each h hᴴ [N,K,M²] and for the identity [N,M²].
 
     In a basis V with Z⁻¹ = V Vᴴ and Q = V Λ Vᴴ, the map X → Hermitian part of Q X Z⁻¹ only scales entries.
     """
-    values, vectors = np.linalg.eigh(Z)
+    values, vectors = np.linalg.eigh(Zinv)
     sizes = np.sqrt(np.maximum(values, 1e-17 * values[:, -1:]))[:, None]
-    powers, rotation = np.linalg.eigh((vectors * sizes).conj().swapaxes(1, 2) @ Q @ (vectors * sizes))
-    basis, powers = (vectors / sizes) @ rotation, np.maximum(powers, 0.0)
+    powers, rotation = np.linalg.eigh((vectors / sizes).conj().swapaxes(1, 2) @ Q @ (vectors / sizes))
+    basis, powers = (vectors * sizes) @ rotation, np.maximum(powers, 0.0)
     weight = np.sqrt((powers[:, :, None] + powers[:, None]) / 2)
     seen = channels @ basis.conj()
     of_users = (seen[..., None] * seen[..., None, :].conj()) * weight[:, None]

@@ -41,8 +41,7 @@ def linearise(
     pattern: Pattern,
     limited: np.ndarray,
     state: Any,
-    stiffness: float,
-    strictness: float,
+    weights: tuple[float, float, float],
     model: Any,
     point: Any,
     at: Any,
@@ -51,10 +50,12 @@ def linearise(
     """Fills `at` for one group of slots. Returns the objective and three parts of the gap.
 
     They are the complementarity; the rows' residuals at their prices with the variables' mispricing; and what
-    is out of order whatever its price, which repair and the bound would have to pay for. `stiffness` is added
-    to each store's curvature: over a long horizon a full store gives so freely that rounding would swallow
-    the rest of its rows.
+    is out of order whatever its price, which repair and the bound would have to pay for.
+
+    `level` is the cost in its units, up to 1. A store's curvature is raised by `stiffness` times its price:
+    a full store gives so freely that rounding would swallow the rest of its rows.
     """
+    level, stiffness, strictness = weights
     variables, cost = len(pattern.weight), len(pattern.energy_rows)
     x, y, z, residual, gradient = point.x, point.y, point.z, at.residual, at.gradient
     slack = _add_beams(pattern, state, model.channels, point, at, work)
@@ -84,8 +85,9 @@ def linearise(
     unbranched = maximum(2 - maximum(model.children[0], 1.0), 0.0)
     for s in range(len(pattern.stores)):  # the Newton system keeps these as unknowns
         j = pattern.stores[s, 0]
-        at.store_give[s] = unbranched * model.live[j] / (at.curvature[j] + stiffness)
-        at.curvature[j], at.give[j] = (at.curvature[j] + stiffness) * model.live[j], 0.0
+        curvature = at.curvature[j] + stiffness * (level + abs(y[pattern.stores[s, 1]]))
+        at.store_give[s] = unbranched * model.live[j] / curvature
+        at.curvature[j], at.give[j] = curvature * model.live[j], 0.0
     for e in range(len(at.entries)):
         at.entries[e] = 0.0
     for n in range(len(pattern.products)):
@@ -102,7 +104,7 @@ def linearise(
         excess += 0.01 * strictness * model.live[j] * maximum(-at.pull[j] - z[j], 0.0)  # it would pay to grow
     for r in range(cost):
         unmet += abs(y[r] * residual[r])
-        excess += strictness * (1 - pattern.energy_rows[r]) * abs(residual[r])
+        excess += level * strictness * (1 - pattern.energy_rows[r]) * abs(residual[r])
     for s in range(len(pattern.slacks)):
         excess += maximum(residual[pattern.slacks[s, 0]] - x[pattern.slacks[s, 1]], 0.0)
     weight = model.probability[0]

@@ -82,8 +82,8 @@ def iterate(
             state.phase, bend = CORRECTING, how.bend
         else:
             carry_stores(pattern, tables, model, point, at)
-            stiffness = how.stiffness * min(state.objective / (slots * users), 1.0)
-            state.phase = _next_phase(pattern, limited, how, stiffness, space, state)
+            level = min(state.objective / (slots * users), 1.0)
+            state.phase = _next_phase(pattern, limited, how, level, space, state)
         if state.phase == FINISHED:
             start.unscale(tables, answer.signs, space.best, answer.x, answer.y, answer.Q)
             return
@@ -100,13 +100,13 @@ def iterate(
 
 @kernel
 def _next_phase(
-    pattern: Pattern, limited: np.ndarray, how: Strategy, stiffness: float, space: Workspace, state: Any
+    pattern: Pattern, limited: np.ndarray, how: Strategy, level: float, space: Workspace, state: Any
 ) -> int:
     """Linearises at the present iterate, keeps that if it is the best, and says which step to take."""
     state.objective = state.slack = state.unmet = excess = 0.0
     for g in range(len(space.point.x)):
         views = group(space.model, g), group(space.point, g), group(space.at, g)
-        parts = linearise(pattern, limited, state, stiffness, how.strictness, *views, group(space.work, 0))
+        parts = linearise(pattern, limited, state, (level, how.stiffness, how.strictness), *views, group(space.work, 0))
         state.objective += parts[0]
         state.slack += parts[1]
         state.unmet += parts[2]

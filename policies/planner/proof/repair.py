@@ -22,15 +22,15 @@ def repair(problem: Problem, plan: Plan, *, beams: bool = True) -> None:
 
     Without `beams`, only the bits and the airtime are mended.
     """
+    airtime = np.ones(plan.local.shape) if plan.airtime is None else plan.airtime
+    scratch = np.zeros((9, len(plan.server)))
+    _mend(problem, plan.local, plan.offload, airtime, plan.server, plan.covariance, beams, scratch)
     # Where an energy price is zero the plan is not unique. Ascending order is as feasible and as cheap,
     # unless a deadline or a battery's losses tie work to its slot.
     if problem.is_chain and problem.server_deadline == math.inf:
         plan.server.sort()
     if problem.is_chain and _may_wait(problem):
         plan.local.sort(axis=0)
-    airtime = np.ones(plan.local.shape) if plan.airtime is None else plan.airtime
-    scratch = np.zeros((9, len(plan.server)))
-    _mend(problem, plan.local, plan.offload, airtime, plan.server, plan.covariance, beams, scratch)
 
 
 def _may_wait(p: Problem) -> bool:

@@ -79,7 +79,9 @@ def test_a_solve_repeats_to_the_last_digit_wherever_its_arrays_lie(size):
     assert len(plans) == 1
 
 
-@pytest.mark.parametrize("kind", [compiled.entry, compiled.allocating_entry, compiled.kernel, compiled.inlined])
+@pytest.mark.parametrize(
+    "kind", [compiled.entry, compiled.allocating_entry, compiled.kernel, compiled.inlined]
+)
 def test_compiled_arithmetic_rounds_as_written_whoever_calls_it_first(monkeypatch, kind):
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
 

@@ -9,6 +9,7 @@ import wptmec
 from benchmarks.instances import random_instance
 from policies.planner import solve as solving
 from policies.planner.newton import driver
+from policies.planner.size import BY_SLOT, BY_USER
 from tests.policies.support import proven, small, with_system, with_trace, zeroed
 
 seeds = st.integers(0, 10**6)
@@ -104,10 +105,10 @@ def test_far_out_sizes(size, preset):
 @pytest.mark.parametrize("seed", range(5))
 def test_both_eliminations_reach_the_same_optimum_at_the_first_attempt(monkeypatch, seed, limits):
     scenario = small(seed, users=9, arrivals_max=5e5, **limits)
-    monkeypatch.setattr(driver, "_STRATEGIES", driver._STRATEGIES[:1])
+    monkeypatch.setattr(driver, "STRATEGIES", driver.STRATEGIES[:1])
     energies = []
-    for by_user in (False, True):
-        monkeypatch.setattr(driver, "elimination_orders", lambda *size, order=by_user: (order,))
+    for way in (BY_SLOT, BY_USER):
+        monkeypatch.setattr(driver, "elimination_orders", lambda *size, order=way: (order,))
         energies.append(proven(scenario).energy)
     assert energies[0] == pytest.approx(energies[1], rel=1e-7)
 
@@ -126,7 +127,7 @@ def test_a_bound_above_the_plan_is_no_proof_and_does_not_spoil_another(monkeypat
 
 
 def test_an_unproven_plan_is_never_returned(monkeypatch):
-    monkeypatch.setattr(driver, "_STRATEGIES", (driver.Strategy(patience=4),))
+    monkeypatch.setattr(driver, "STRATEGIES", [driver.STRATEGIES[0]._replace(patience=4)])
     with pytest.raises(wptmec.SolverError, match=r"could not prove.*gap of"):
         wptmec.solve(small())
     assert wptmec.compare(small(), ["optimal"])[0].status == "failed"

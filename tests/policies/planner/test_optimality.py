@@ -7,8 +7,8 @@ import pytest
 
 import wptmec
 from benchmarks.instances import random_instance
-from policies.planner.proof.bound import lower_bound
 from policies.planner.problem import make_problem
+from policies.planner.proof.bound import lower_bound
 from simulator.physics import physics_of
 from tests.policies.support import closed_forms, dual_bound, proven, small
 
@@ -60,7 +60,7 @@ def test_a_price_moves_only_where_its_store_is_empty(scenario):
         lambda p: replace(p, energy=p.energy * 1.001),
         lambda p: replace(p, energy=p.energy[::-1].copy()),
         lambda p: replace(p, task=p.task[::-1].copy()),
-        lambda p: replace(p, server=p.server[::-1].copy()),
+        lambda p: replace(p, server=-p.server),
         lambda p: replace(p, task=p.task * np.nan),
         lambda p: replace(p, power=p.power + 1),
     ],

@@ -1,18 +1,16 @@
 """The random set with features: both solvers agree, and no quick test denies a plan that exists."""
 
-import json
 from collections import Counter
 
-import numpy as np
 import pytest
 
 import wptmec
 from benchmarks.instances import random_instance, with_random_features
+from benchmarks.references import wider_references
 from policies.planner.labels import Labels
 from policies.planner.problem import make_problem
 from policies.planner.proof.feasibility import check_float_range, someone_starves
 from policies.planner.solve import solve_problem
-from simulator.harvesters import TableHarvester
 from simulator.physics import Physics
 from simulator.system import LIMIT_KEYS, WIDER_KEYS
 from tests.policies.planner.test_feasibility import problem_of
@@ -48,13 +46,9 @@ def test_most_instances_have_a_plan_that_no_quick_test_denies_and_every_feature_
 
 @pytest.mark.parametrize("name", ["together", "half-duplex", "leak-and-sun", "circuit-power"])
 def test_the_prices_of_cvxpy_prove_the_references(shared, name):
-    folder = shared / "reference" / "wider"
-    case = json.loads((folder / "costs.json").read_text())[name]
-    if table := case["system"].get("harvester"):
-        case["system"]["harvester"] = TableHarvester(table["received"], table["harvested"])
-    problem = make_problem(Physics(wptmec.System(**case["system"]), 4), **np.load(folder / f"{name}.npz"))
-    solution = solve_problem(problem, "cvxpy")
-    assert solution.status == "optimal" and solution.cost == pytest.approx(case["cost"], rel=1e-6)
+    scenario, cost = wider_references(shared)[name]
+    solution = wptmec.solve(scenario, solver="cvxpy")
+    assert solution.status == "optimal" and solution.cost == pytest.approx(cost, rel=1e-6)
 
 
 def test_both_solvers_prove_the_same_cost():
