@@ -21,11 +21,10 @@ from policies.planner.newton.arrays import Workspace
 from policies.planner.newton.lanes import set_slots, slots_of
 from simulator.arrays import Complexes, Floats
 
-_PASSES = 3
-_AFRESH = 2
-_CORNER = 0
-_BEAM_SHARE = 1e-14
-_ROUNDING = 1e-15
+_CORRECTIONS = 3
+# Shares by which diagonals are raised, so that rounding swallows no pivot: of T, of E, and of the beams' part
+# of a user's row, which is added to T.
+_ROUNDING, _SHARED_ROUNDING, _BEAM_SHARE = 1e-15, 1e-13, 1e-11
 
 
 class ByUser:
@@ -54,7 +53,7 @@ class ByUser:
                 blocks[i + 1] -= reach.swapaxes(1, 2) @ reach
         self.onward = -self.roots.swapaxes(2, 3) @ self.reach
         schur = self.corner - self._through_chains()
-        schur += np.diag(_CORNER * self.corner.diagonal())
+        schur += np.diag(_SHARED_ROUNDING * self.corner.diagonal())
         sizes = np.abs(schur.diagonal())
         self.scale = np.divide(1, np.sqrt(sizes), out=np.zeros(sizes.shape), where=sizes > 0)
         with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
@@ -127,8 +126,8 @@ class ByUser:
         """Writes Δy and the stores' Δx to the move.
 
         T is nearly singular along a user's prices taken together, so prices found before w is known are huge,
-        and their rounding is larger than the answer. The first passes therefore only improve w, and find the
-        prices afresh; the last corrects both side by side.
+        and their rounding is larger than the answer. So they are found afresh once w is nearly known, and
+        only then corrected together with it.
         """
         at, move, (variable, row, next_row) = self.space.at, self.space.move, self.pattern.stores.T
         pull, unmet = slots_of(at.pull, self.slots)[:, variable], slots_of(at.unmet, self.slots)
@@ -138,13 +137,12 @@ class ByUser:
         shared[:, self.rank :] = unmet[:, self.shared]
         links = self.links.reshape(self.slots, self.own.size, -1)
         u, w = self._solve_chains(of_users), np.zeros(shared.size)
-        for attempt in range(_PASSES):
+        for attempt in range(1 + _CORRECTIONS):
             error = (shared - (u.reshape(self.slots, 1, -1) @ links)[:, 0]).ravel() - self.corner @ w
             change = self.scale * linalg.lu_solve(self.factors, self.scale * error, check_finite=False)
             w += change
             paid = (links @ change.reshape(self.slots, -1, 1)).reshape(u.shape)
-            of_users -= paid
-            u = self._solve_chains(of_users) if attempt < _AFRESH else u - self._solve_chains(paid)
+            u = u - self._solve_chains(paid) if attempt else self._solve_chains(of_users - paid)
 
         dy = np.zeros((self.slots + 1, len(self.owner)))
         dy[:-1, self.own], dy[:-1, self.shared] = u, w.reshape(shared.shape)[:, self.rank :]

@@ -31,7 +31,7 @@ _BOLD = Strategy(
     bend=1.0,
     split=3e-4,
     free=1e-6,
-    stiffness=1.5e-11,
+    stiffness=1e-9,
     growth=2.0,
     patience=120,
 )
@@ -41,9 +41,10 @@ STRATEGIES = [
     _BOLD,
     _WARY._replace(tolerance=1e-9, start=10.0, fraction=0.9, centring=0.1, patience=300),
     _WARY._replace(start=100.0, fraction=0.8, floor=1.0, centring=0.3, bend=0.0, stiffness=0.0, patience=600),
+    # Free energy that nearly suffices leaves the cost far below the worth of the stores.
+    _BOLD._replace(stiffness=1e-7),
+    _BOLD._replace(stiffness=1e-5),
 ]
-# Free energy that nearly suffices leaves the cost far below the worth of the stores, which must be stiffer.
-_STIFFER = [_BOLD._replace(stiffness=stiffness) for stiffness in (1e-8, 1e-5)]
 _LONG = 2e5  # slots × rows² in a program that may take long enough for the user to wait on it
 _QUIET_SECONDS = 3.0
 
@@ -54,7 +55,7 @@ def candidates(
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
     layout, tables = model.state(problem, guess, features)
     for order in elimination_orders(problem):
-        for how in STRATEGIES + _STIFFER * bool(len(STRATEGIES) > 1):
+        for how in STRATEGIES:
             if gap > 1e-7:
                 how = how._replace(tolerance=how.tolerance * gap / 1e-7)
             if order != BY_SLOT:  # it loses more digits, and needs stiffer stores
