@@ -122,9 +122,7 @@ def wider() -> None:
     for name, scenario in zip(cases, scenarios, strict=True):
         ours, theirs = seconds([solving([scenario]) * 5, solving([scenario], "cvxpy") * 5], 3)
         ratios.append(theirs / ours)
-        print(
-            f"{name}: newton {1e3 * ours:.2f} ms, cvxpy {1e3 * theirs:.0f} ms: {theirs / ours:.0f} times faster"
-        )
+        print(f"{name}: newton {1e3 * ours:.2f} ms, cvxpy {1e3 * theirs:.0f} ms: {ratios[-1]:.0f} times")
     error = max(abs(wptmec.solve(scenario).cost / cost - 1) for scenario, cost in cases.values())
     print(f"  {np.median(ratios):.0f} times at the median; largest error in the cost {error:.0e}")
 

@@ -102,7 +102,7 @@ def _plans(p: Problem, local: Floats, offload: Floats) -> Iterator[Plan]:
     # are mended where the price is level, and not in the last slot, where it is higher.
     due, done = (np.cumsum(bits[::-1], axis=0) for bits in (p.arrivals, local + offload))
     scale = priced * np.divide(due, done, out=np.ones(due.shape), where=done > 0).max(axis=0)
-    bits = Plan(local * scale, offload * scale, np.zeros(len(local)), np.zeros((len(local), 1, 1)))
+    bits = Plan(local * scale, offload * scale, np.zeros(len(local)), np.zeros((len(local), 1, 1), complex))
     repair(p.changed(arrivals=p.arrivals * priced), bits, beams=False)
     local, offload = bits.local, bits.offload
     rest = p.changed(arrivals=p.arrivals * ~priced, demand=p.spent(local, offload))._replace(

@@ -43,7 +43,8 @@ def make_guess(problem: Problem) -> Guess:
     else:  # every slot clears its own arrivals
         local, offload, _ = selfish_schedule(alone.changed(max_backlog=0)._replace(server_deadline=1.0))
         server = np.append(problem.server_backlog, offload.sum(axis=1)[problem.parent[1:]])
-    dropped, penalties = 0.0, 0.0
+    dropped: Any = 0.0
+    penalties = 0.0
     if problem.drops:
         undone = np.maximum(problem.probability @ (problem.arrivals - local - offload), 0.0)
         deadlines = problem.max_backlog < math.inf
@@ -93,13 +94,13 @@ def _units(
         horizon += p.probability[i]
         others += p.probability[i] * p.server_cost * server[i] * server[i] * server[i]
     for k in range(users):
-        need, lit, busy = p.charge_target[k] * (p.charge_value[k] > 0), 0.0, 0.0
+        need, reached, busy = p.charge_target[k] * (p.charge_value[k] > 0), 0.0, 0.0
         for i in range(slots):
             norm, chance = 0.0, p.probability[i]
             for m in range(antennas):
                 norm += (p.downlink[i, k, m] * p.downlink[i, k, m].conjugate()).real
             gain[k] += chance * efficiency[k] * norm
-            lit += chance * (norm > 0)
+            reached += chance * (norm > 0)
             joules = p.demand[i, k] + p.local_cost[k] * local[i, k] * local[i, k] * local[i, k]
             joules += efficiency[k] * p.slot_duration * p.min_received[i, k]
             if offload[i, k] > 0:
@@ -113,8 +114,8 @@ def _units(
             sent += chance * offload[i, k]
         bits[k] = bits[k] / busy if busy else 1.0
         sent += 0.1 * bits[k] * busy
-        if lit:
-            gain[k] /= lit
+        if reached:
+            gain[k] /= reached
             transmitted += need / gain[k]
     cost = (transmitted + others) / (horizon * users) or 1.0
     beam = min(max(transmitted / (horizon * users), 1e-9 * cost), p.slot_duration * p.max_power)

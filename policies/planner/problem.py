@@ -61,7 +61,7 @@ class Problem(NamedTuple):
 
     # Batteries. The charge carried into the next slot is min(charge, capacity) · retention.
     charge: Floats  # [K] joules at the start
-    ambient: Floats  # [N,K] joules that come for nothing
+    ambient: Floats  # [N,K] joules that cost nothing
     demand: Floats  # [N,K] joules that must be paid whatever the bits
     capacity: Floats  # [K] joules
     retention: Floats  # [K]

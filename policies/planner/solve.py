@@ -27,7 +27,7 @@ from simulator.errors import InfeasibleError, SolverError
 from simulator.plan import Plan
 
 _BACKENDS = {"newton": "newton.driver", "cvxpy": "cvxpy_model", "ellipsoid": "ellipsoid"}
-_ROUNDING = 1e-10  # of the cost without free energy: a gap below this cannot be told from zero
+_ROUNDING = 1e-8  # of the cost without free energy: the solver's accuracy
 _UNNAMED = Labels()
 _NO_PLAN = "No plan exists: the work cannot be done within the limits."
 
@@ -69,7 +69,7 @@ def solve_problem(
     if solution.status == "optimal":
         return solution
     distance = solution.cost - solution.lower_bound
-    if distance <= _ROUNDING * usual_cost:
+    if distance <= _ROUNDING * usual_cost and _has_free_energy(problem):
         note = (
             f"The plan is feasible, and at most {distance:.1e} J from the optimum. Free energy covers almost "
             "all the work, so the cost is near zero and its relative gap is lost in rounding."
@@ -104,7 +104,7 @@ def _best(
         if (verdict := judge(problem, candidate.plan)).cost < best.cost:
             best, plan = verdict, candidate.plan
         proofs.append((lower_bound(problem, candidate.prices), candidate.prices))
-        # Where a charge is short by a rounding error, prices run away, and their bound passes the plan.
+        # Where a charge is short by a rounding error, prices diverge, and their bound passes the plan.
         proofs = [proof for proof in proofs if proof[0] <= best.cost * (1 + REQUIRED_GAP)]
         bound, prices = max(proofs, key=lambda proof: proof[0])
         if plan is not None and best.cost - bound <= max(gap * best.cost, enough):
@@ -135,7 +135,7 @@ def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iter
     has no relative gap, so it must be met exactly. A full server may need a little less to be offloaded.
     """
     slots, users, antennas = problem.downlink.shape
-    has_free_energy = bool(np.count_nonzero(problem.charge) or np.count_nonzero(problem.ambient))
+    has_free_energy = _has_free_energy(problem)
     if problem.is_chain and (has_free_energy or not np.count_nonzero(problem.arrivals)):
         bits = selfish_schedule(problem.changed(max_offload=0))
         idle = Plan(
@@ -162,6 +162,10 @@ def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iter
             plan.covariance *= beams
             plan.offload *= offloading
             yield Candidate(plan, candidate.prices, 0, candidate.remark)
+
+
+def _has_free_energy(problem: Problem) -> bool:
+    return bool(np.count_nonzero(problem.charge) or np.count_nonzero(problem.ambient))
 
 
 @cache

@@ -66,7 +66,7 @@ def lay_out(users: int, statements: Sequence[Statement]) -> Layout:
     stated: dict[str, list[Any]] = defaultdict(list)
     for kind, *names in statements:
         stated[kind].append(tuple(names))
-    for name, shared in stated["variable"]:
+    for name, shared, _ in stated["variable"]:
         variables.add(name, shared)
     for name, shared, kind in stated["row"]:
         rows.add(name, shared)
@@ -98,6 +98,8 @@ def lay_out(users: int, statements: Sequence[Statement]) -> Layout:
     for name, shared, kind in stated["row"]:
         energy_rows[rows.columns[name]] = kind == "energy"
         owners[rows.columns[name]] = -1 if shared else np.arange(users)
+    for name, _, queue in stated["variable"]:
+        weight[variables.columns[name]] = _QUEUE_WEIGHT if queue else 1.0
     weight[slacks[:, 1]] = np.where(energy_rows[slacks[:, 0]], _SPILL_WEIGHT, 1.0)
     weight[stores[:, 0]] = np.where(energy_rows[stores[:, 1]], 1.0, _QUEUE_WEIGHT)
     first_radio = len(all_terms) - 2 * len(bits)
@@ -131,7 +133,7 @@ def _places(
     """Where the values of one statement go, in the order in which `Program` collects them."""
     every_slot = slice(None)
     match statement:
-        case ("variable", name, _):
+        case ("variable", name, _, _):
             column = variables.columns[name]
             return [
                 ("variable_unit", column),

@@ -57,9 +57,17 @@ class Program:
         self._values: list[Any] = []
 
     def variable(
-        self, name: str, unit: Any, upper: Any = math.inf, guess: Any = 0.0, *, shared: bool = False
+        self,
+        name: str,
+        unit: Any,
+        upper: Any = math.inf,
+        guess: Any = 0.0,
+        *,
+        shared: bool = False,
+        queue: bool = False,
     ) -> None:
-        self._statements.append(("variable", name, shared))
+        """`queue` marks bits that wait, although they are no store."""
+        self._statements.append(("variable", name, shared, queue))
         self._values += unit, upper, guess
 
     def row(

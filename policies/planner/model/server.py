@@ -22,7 +22,7 @@ def add(program: Program, problem: Problem, guess: Guess) -> None:
     program.linear("server work", "server", 1.0)
     program.cube(COST, "server", problem.server_cost)
     if without_deadline:
-        program.variable("waiting", unit, guess=guess.server, shared=True)
+        program.variable("waiting", unit, guess=guess.server, shared=True, queue=True)
         program.linear("server work", "waiting", 1.0)
         program.row("server inbox", unit, shared=True)
         program.linear("server inbox", "waiting", -1.0)

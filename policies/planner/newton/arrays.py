@@ -15,7 +15,6 @@ from policies.planner.newton.lanes import LANES
 from simulator.arrays import Complexes, Floats
 
 SMALL = 2e4  # slots × rows²
-BEAM_WEIGHT = 35.0  # in the barrier; see the weights of the variables in `model.pattern`
 
 
 class Model(NamedTuple):
@@ -84,7 +83,7 @@ STATE = np.dtype(
         np.record if PLAIN_PYTHON else np.void,  # uncompiled, only a record has its fields as attributes
         [(name, np.int64) for name in ("phase", "iteration", "improved", "limited", "interrupted")]
         + [(name, float) for name in ("objective", "slack", "unmet", "error", "least", "products")]
-        + [(name, float) for name in ("trace_cost", "trace_coefficient")],
+        + [(name, float) for name in ("beam_weight", "trace_cost", "trace_coefficient")],
     )
 )
 
@@ -157,7 +156,12 @@ def _shapes(
 
     point = reals(2 * variables, 2 * variables, rows + 1) + complexes(antennas, antennas)
     blocks = [padded_shape(size if by_slot else 0) for size in (rows, stores)]
-    factors = [(slots, *blocks[0]), (slots * branches, *blocks[1]), (1, *blocks[0]), (1, *blocks[1])]
+    factors: list[tuple[int, ...]] = [
+        (slots, *blocks[0]),
+        (slots * branches, *blocks[1]),
+        (1, *blocks[0]),
+        (1, *blocks[1]),
+    ]
     factors += [(2, *blocks[0][1:]), (1, users + 1 if by_slot else 0, users + 1, LANES)]
     return [
         *reals(1, 1, 2 * variables, rows + 1, terms),

@@ -61,7 +61,7 @@ class ByUser:
             self.factors = linalg.lu_factor(scaled, overwrite_a=True, check_finite=False)
 
     def _through_chains(self) -> Floats:
-        """Lᵀ·T⁻¹·L, from the last slot to the first. It keeps to square roots, which lose half as many digits."""
+        """Lᵀ·T⁻¹·L, from the last slot to the first. Square roots lose fewer digits than inverses."""
         width = self.links.shape[-1]
         product = np.zeros((self.slots * width,) * 2)
         own = self.roots @ self.links
@@ -72,7 +72,9 @@ class ByUser:
             here, later = slice(i * width, (i + 1) * width), slice((i + 1) * width, None)
             both = np.concatenate([own[i], root @ passed[i]], axis=1)
             product[here, here] = both.reshape(-1, width).T @ both.reshape(-1, width)
-            product[here, later] = passed[i].reshape(-1, width).T @ response.reshape(self.own.size, -1)[:, later]
+            product[here, later] = (
+                passed[i].reshape(-1, width).T @ response.reshape(self.own.size, -1)[:, later]
+            )
             product[later, here] = product[here, later].T
             stacked = np.concatenate([self.roots[i], root @ self.onward[i].swapaxes(1, 2)], axis=1)
             response[..., later] = self.onward[i] @ response[..., later]
@@ -107,7 +109,9 @@ class ByUser:
         corner[every[:-1], r, every[1:], c] = corner[every[1:], c, every[:-1], r] = carried[:-1, ~n]
 
         point, beams = self.space.point, np.arange(self.rank)
-        arrays = (slots_of(array, slots) for array in (self.space.model.channels, point.Q, self.space.at.Zinv))
+        arrays = (
+            slots_of(array, slots) for array in (self.space.model.channels, point.Q, self.space.at.Zinv)
+        )
         of_users, of_trace = _beam_columns(*arrays)
         self.links[:, :, place[self.pattern.first_beam], : self.rank] = -of_users
         corner[every, beams, every, beams] = -1

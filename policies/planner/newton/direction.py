@@ -10,7 +10,6 @@ import numpy as np
 from policies.planner.compiled import kernel
 from policies.planner.model.pattern import Pattern
 from policies.planner.newton import hermitian
-from policies.planner.newton.arrays import BEAM_WEIGHT
 from policies.planner.newton.lanes import View, greatest, inner, log, maximum, total
 
 
@@ -57,7 +56,7 @@ def aim(
     for r in range(size):
         for s in range(size):
             predicted[r, s] = move.Q[r, s]
-            move.Q[r, s] = target * BEAM_WEIGHT * at.Zinv[r, s] - (1 - hold) * point.Q[r, s]
+            move.Q[r, s] = target * state.beam_weight * at.Zinv[r, s] - (1 - hold) * point.Q[r, s]
     if bend:
         hermitian.subtract_product(predicted, move.Z, at.Zinv, bend, move.Q, work[0])
     for k in range(len(model.channels)):

@@ -22,15 +22,16 @@ _BOLD = Strategy(
     tolerance=1e-8,
     strictness=1.0,
     start=1.0,
+    beam_weight=20.0,
     fraction=0.96,
-    price_fraction=0.86,
+    price_fraction=0.9,
     last_fraction=0.99,
     floor=0.5,
     centring=0.0,
-    most_centring=0.12,
+    most_centring=0.25,
     bend=1.0,
     split=3e-4,
-    free=1e-6,
+    free=0.0,
     stiffness=1e-9,
     growth=2.0,
     patience=120,
@@ -108,7 +109,8 @@ def _watch(run: Callable[[], None], state: Any) -> None:
 
     def work() -> None:
         try:
-            done.set_result(run())
+            run()
+            done.set_result(None)
         except BaseException as error:
             done.set_exception(error)
 

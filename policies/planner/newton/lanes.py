@@ -9,6 +9,7 @@ The second half teaches Numba the same. Compiled views check no bounds and take 
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -187,7 +188,7 @@ def _complex(context: Any, builder: Any, source: Any, target: Any, value: Any) -
 
 
 def _view_of(array: Any, lanes: bool) -> Any:
-    if isinstance(array, types.BaseTuple):
+    if hasattr(array, "instance_class"):  # a named tuple
         return types.BaseTuple.from_types([_view_of(each, lanes) for each in array], array.instance_class)
     real = array.dtype == types.float64
     element = (_REAL if real else _COMPLEX) if lanes else array.dtype
@@ -361,7 +362,7 @@ _define_unary(expm1, _REAL, _REAL, _lane_by_lane(math.expm1))
 _define_unary(log, _REAL, _REAL, _lane_by_lane(math.log))
 _define_unary(total, _REAL, types.float64, _reduction(lambda builder, *sides: builder.fadd(*sides)))
 _define_unary(greatest, _REAL, types.float64, _reduction(_larger))
-_define_unary(least, _REAL, types.float64, _reduction(lambda builder, *sides: _larger(builder, *sides, "<")))
+_define_unary(least, _REAL, types.float64, _reduction(partial(_larger, comparison="<")))
 _define(maximum, lambda left, right: _REAL(_REAL, _REAL), (_REAL, _REAL))(
     lambda context, builder, signature, arguments: _larger(builder, *arguments)
 )

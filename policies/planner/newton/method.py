@@ -24,6 +24,7 @@ class Strategy(NamedTuple):
     tolerance: float  # on the estimated gap
     strictness: float  # the weight in that gap of the residuals that no price or variable weighs
     start: float  # the first barrier weight for ten slots, in the units of the cost
+    beam_weight: float  # in the barrier; see the variables' weights in `model.pattern`
     fraction: float  # of the way to the boundary
     price_fraction: float  # less for the prices: a Z too near its boundary jams its slot's beams
     last_fraction: float  # both grow to this near the end
@@ -48,7 +49,7 @@ class Answer(NamedTuple):
     limited: np.ndarray  # [variables]
 
 
-_RUNAWAY = 1e18  # a gap this many times the objective: the prices have left for infinity
+_RUNAWAY = 1e18  # a gap this many times the objective: the prices diverge
 _STALL = 12  # iterations without progress near the end, where rounding has taken over
 
 
@@ -67,6 +68,7 @@ def iterate(
     for i in range(len(tables.probability)):
         slots += tables.probability[i]
     if state.phase == STARTING:
+        state.beam_weight = how.beam_weight
         start.drop_forced(pattern, tables, answer.signs)
         start.scale(pattern, tables, answer.signs, model, answer.limited, state)
         mu = how.start * max(slots / 10, 1.0)  # stores grow with the horizon, and the start must hold them
@@ -106,7 +108,9 @@ def _next_phase(
     state.objective = state.slack = state.unmet = excess = 0.0
     for g in range(len(space.point.x)):
         views = group(space.model, g), group(space.point, g), group(space.at, g)
-        parts = linearise(pattern, limited, state, (level, how.stiffness, how.strictness), *views, group(space.work, 0))
+        parts = linearise(
+            pattern, limited, state, (level, how.stiffness, how.strictness), *views, group(space.work, 0)
+        )
         state.objective += parts[0]
         state.slack += parts[1]
         state.unmet += parts[2]

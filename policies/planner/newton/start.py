@@ -8,7 +8,7 @@ import numpy as np
 from policies.planner.compiled import inlined, kernel
 from policies.planner.model.pattern import Pattern
 from policies.planner.model.program import Tables
-from policies.planner.newton.arrays import BEAM_WEIGHT, Model, Point
+from policies.planner.newton.arrays import Model, Point
 from policies.planner.newton.lanes import LANES, inner, slot
 from simulator.arrays import Complexes, Floats
 
@@ -84,7 +84,7 @@ def scale(
         slot(model.probability, i)[0] = tables.probability[i]
         if i:
             slot(model.children, tables.parent[i])[0] += 1
-        products = antennas * BEAM_WEIGHT
+        products = antennas * state.beam_weight
         for j in range(variables):
             live[j] = 1.0 if tables.upper[i, j] > 0 else 0.0
             products += live[j] * pattern.weight[j]

@@ -48,22 +48,22 @@ def admissible(problem: Problem, prices: Prices) -> Prices:
 
 
 def proves_infeasible(problem: Problem, prices: Prices) -> bool:
-    """Whether these prices, which have run away, point along a ray on which the bound grows without end."""
+    """Whether these prices, which have diverged, point along a ray on which the bound grows without limit."""
     if not all(np.isfinite(values).all() for values in vars(prices).values() if values is not None):
         return False
     energy, received, power = prices.energy, prices.received, prices.power + 1
-    if problem.max_power == math.inf:  # radio energy is then to be had wherever there is a downlink
-        power, lit = 0 * power, problem.downlink.any(axis=2)
+    if problem.max_power == math.inf:  # radio energy is then available wherever there is a downlink
+        power, reached = 0 * power, problem.downlink.any(axis=2)
         if received is None:
-            energy = np.where(lit, 0.0, energy)
+            energy = np.where(reached, 0.0, energy)
         else:
-            received = np.where(lit, 0.0, received)
+            received = np.where(reached, 0.0, received)
     server = prices.server * (problem.max_server < math.inf)
     free = problem._replace(server_cost=0.0, sending_cost=0.0).changed(
         penalty=np.where(problem.penalty < math.inf, 0.0, math.inf), backlog_cost=0.0, charge_value=0.0
     )
     ray = tidy(free, Prices(energy, prices.task, server, power, received))
-    # With free energy, an unlimited CPU or radio would earn without end.
+    # With free energy, an unlimited CPU or radio would earn without limit.
     later = np.minimum.accumulate(np.roll(server, -1)[-2::-1])[::-1] * problem.is_chain
     ceiling = np.where(problem.max_offload == math.inf, np.append(later, 0.0)[:, None], math.inf)
     ceiling[problem.max_local == math.inf] = 0
@@ -93,10 +93,10 @@ def _tidy(
             top, bits = max(top, b[i, k]), max(bits, p.arrivals[i, k])
         highest = max(highest, top)
 
-        # Where no energy is to be had, it is priced out of use.
+        # Where no energy is available, its price is so high that none is used.
         prohibitive = top / (p.local_cost[k] * 1e-24 * bits * bits)
         for i in range(slots):
-            # A hair inside, so that Z stays semidefinite through rounding.
+            # Slightly inside, so that Z stays semidefinite through rounding.
             a[i, k], nu[i, k], mean[i] = (1 - 1e-13) * a[i, k], (1 - 1e-13) * nu[i, k], 0.0
             prohibitive = max(prohibitive, top / (p.noise_energy[i, k] * p.exponent[k]))
             prohibitive = a[i, k] if a[i, k] > prohibitive else prohibitive

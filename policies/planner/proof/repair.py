@@ -18,9 +18,9 @@ _LOOK_BACK = 16  # slots searched for a better channel than the one at hand
 
 
 def repair(problem: Problem, plan: Plan, *, beams: bool = True) -> None:
-    """Mends the plan in place. Its covariances must be positive semidefinite already.
+    """Repairs the plan in place. Its covariances must be positive semidefinite already.
 
-    Without `beams`, only the bits and the airtime are mended.
+    Without `beams`, only the bits and the airtime are repaired.
     """
     airtime = np.ones(plan.local.shape) if plan.airtime is None else plan.airtime
     scratch = np.zeros((9, len(plan.server)))

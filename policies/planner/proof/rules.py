@@ -35,7 +35,7 @@ class Verdict(NamedTuple):
 
 
 def judge(problem: Problem, plan: Plan) -> Verdict:
-    airtime = (plan.offload > 0) * 1.0 if plan.airtime is None else plan.airtime
+    airtime = (plan.offload > 0).astype(float) if plan.airtime is None else plan.airtime
     slots, users, antennas = problem.downlink.shape
     scratch = (
         np.zeros((6, slots + 1, users)),

@@ -36,13 +36,13 @@ def _find_masks(p: Problem, masks: Floats, stuck: np.ndarray, scratch: Floats) -
         stuck[k] = -1
         for i in range(slots):
             j = p.parent[i]
-            lit, harvests = False, p.piece_width.shape[2] == 0
+            reached, harvests = False, p.piece_width.shape[2] == 0
             for m in range(antennas):
-                lit = lit or p.downlink[i, k, m] != 0
+                reached = reached or p.downlink[i, k, m] != 0
             for n in range(p.piece_width.shape[2]):
                 harvests = harvests or (p.piece_width[i, k, n] > 0 and p.piece_slope[i, k, n] > 0)
             stored = energy[j, k] > 0 and p.capacity[k] > 0 and p.retention[k] > 0 if i else p.charge[k] > 0
-            energy[i, k] = stored or (lit and harvests) or p.ambient[i, k] > 0
+            energy[i, k] = stored or (reached and harvests) or p.ambient[i, k] > 0
             work = p.arrivals[i, k] + (backlog[j] if i else 0.0)
             backlog[i] = min(work, p.max_backlog[i, k])
             if energy[i, k] and work > 0:
@@ -51,7 +51,7 @@ def _find_masks(p: Problem, masks: Floats, stuck: np.ndarray, scratch: Floats) -
             idle[i], since[i] = (idle[j], since[j]) if i and idle[j] > 0 else (0.0, float(i))
             idle[i] = 0.0 if max_local[i, k] > 0 or max_offload[i, k] > 0 else idle[i] + p.arrivals[i, k]
             if stuck[k] < 0 and (
-                (p.demand[i, k] > 0 and not energy[i, k]) or (p.min_received[i, k] > 0 and not lit)
+                (p.demand[i, k] > 0 and not energy[i, k]) or (p.min_received[i, k] > 0 and not reached)
             ):
                 stuck[k] = i
             if stuck[k] < 0 and idle[i] > p.max_backlog[i, k] + 1e-11 * idle[i] and p.penalty[k] == np.inf:
