@@ -31,6 +31,10 @@ class Prices:
     power: Floats
     received: Floats | None = None
 
+    def __post_init__(self) -> None:
+        if self.received is None:  # so that vars(prices) holds arrays alone, as savemat and savez need
+            object.__delattr__(self, "received")
+
     def __repr__(self) -> str:
         return f"Prices(slots={self.energy.shape[0]}, users={self.energy.shape[1]})"
 

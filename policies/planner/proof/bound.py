@@ -29,7 +29,9 @@ def lagrangian(
     problem: Problem, prices: Prices, weight: float, *, compiled: bool = True
 ) -> tuple[float, float]:
     """Its least value, with the objective multiplied by `weight`; and the sum of its positive terms."""
-    received = prices.energy * problem.efficiency if prices.received is None else prices.received
+    received = prices.received if problem.piece_width.size else prices.energy * problem.efficiency
+    if received is None:
+        return -math.inf, 0.0
     slots, users, antennas = problem.downlink.shape
     scratch = (
         np.zeros((slots, users)),
@@ -38,8 +40,6 @@ def lagrangian(
         np.zeros((antennas,) * 2, complex),
     )
     arguments = problem, prices.energy, prices.task, prices.server, prices.power, received, weight, *scratch
-    if prices.received is None and problem.piece_width.size:
-        return -math.inf, 0.0
     if compiled:
         return _least(*arguments)
     with np.errstate(all="ignore"):

@@ -49,7 +49,7 @@ def admissible(problem: Problem, prices: Prices) -> Prices:
 
 def proves_infeasible(problem: Problem, prices: Prices) -> bool:
     """Whether these prices, which have diverged, point along a ray on which the bound grows without limit."""
-    if not all(np.isfinite(values).all() for values in vars(prices).values() if values is not None):
+    if not all(np.isfinite(values).all() for values in vars(prices).values()):
         return False
     energy, received, power = prices.energy, prices.received, prices.power + 1
     if problem.max_power == math.inf:  # radio energy is then available wherever there is a downlink
