@@ -296,6 +296,7 @@ def test_memory_grows_by_the_rows_alone(home):
     assert peak(120) - peak(40) < 80 * one_result / 10
 
 
+@pytest.mark.filterwarnings("ignore:policy.Local-2 does not reach")
 def test_a_parameter_under_a_policys_listed_name_points_to_its_class(home):
     with pytest.raises(wptmec.InputError, match=r"Name the class: policy\.Local\.KEY"):
         sweep(vary={"policy.Local-2.extra": [1, 2]}, runs=1, policies=["own.py:Local", "own.py:Local"])
