@@ -44,6 +44,8 @@ class Plan:
             values = numeric(name, given, complex if name == "covariance" else float)
             values.setflags(write=True)
             setattr(self, name, values)
+        if self.airtime is None:  # the class gives None, and savemat(path, vars(plan)) meets only arrays
+            del self.airtime
 
     @classmethod
     def adopt(
@@ -62,7 +64,9 @@ class Plan:
             The plan.
         """
         plan = object.__new__(cls)
-        vars(plan).update(local=local, offload=offload, server=server, covariance=covariance, airtime=airtime)
+        vars(plan).update(local=local, offload=offload, server=server, covariance=covariance)
+        if airtime is not None:
+            plan.airtime = airtime
         return plan
 
     def parts(self) -> dict[str, Floats | Complexes]:

@@ -134,3 +134,9 @@ def test_the_arrays_of_a_result_are_fields_of_its_dataclass():
         assert parts["batteries"].tolist() == result.batteries.tolist()
     doubled = dataclasses.replace(result, transmit_power=2 * result.transmit_power)
     assert doubled.transmit_energy == 2 * result.transmit_energy
+
+
+def test_the_variables_of_a_plan_without_airtime_are_its_four_arrays():
+    result = wptmec.simulate(wptmec.load("paper", overrides={"users": 2, "slots": 3}), "optimal")
+    for plan in (result.solution.plan, result.requested, result.applied, result.applied.copy()):
+        assert list(vars(plan)) == ["local", "offload", "server", "covariance"] and plan.airtime is None
