@@ -20,10 +20,10 @@ import numpy as np
 CASES = {  # the draws and the turns
     "small": (30, 15),
     "large": (3, 3),
-    "schemes": (5, 7),
-    "sliding-window": (5, 5),
+    "schemes": (2, 5),
+    "sliding-window": (10, 5),
 }
-RUNS = 10  # in one sweep
+RUNS = 40  # in one sweep
 ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": "."}
 
 
@@ -37,7 +37,7 @@ def serve() -> None:
         case, seed = line.split()
         size = {"users": 50, "slots": 100, "antennas": 8} if case == "large" else {}
         scenario = wptmec.load("paper", seed=int(seed), overrides=size)
-        repeats = {"small": 5, "large": 1}.get(case, RUNS)
+        repeats = {"schemes": RUNS, "large": 1}.get(case, 5)
         start = time.perf_counter()
         if case == "schemes":
             wptmec.sweep("paper", runs=RUNS, seed=int(seed), progress=False)
