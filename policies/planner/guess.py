@@ -19,7 +19,7 @@ class Guess(NamedTuple):
     airtime: float  # each user's share of a slot
     efficiency: Floats  # [K] of the harvester at its best
     cost_unit: float  # joules: a user's share of a slot's cost
-    beam_unit: float  # joules: its share of the energy sent
+    beam_unit: float  # joules sent: the same, unless the power limit is lower
     energy_unit: Floats  # [K] joules: what each user harvests of that
     bit_unit: Floats  # [K] its mean arrival
     server_unit: float  # bits
@@ -36,7 +36,7 @@ def make_guess(problem: Problem) -> Guess:
     alone = problem if airtime == 1 else problem.in_share(airtime)
     if problem.max_server < math.inf:  # each user is held near its share of what the server can take
         alone = alone.changed(max_offload=np.minimum(alone.max_offload, 2 * problem.max_server / users))
-    if problem.drops:
+    if problem.drops or (problem.tdma and problem.max_power < math.inf):
         alone = _worth_doing(alone, efficiency)
     if problem.is_chain:
         local, offload, server = selfish_schedule(alone)
@@ -56,7 +56,7 @@ def make_guess(problem: Problem) -> Guess:
 
 
 def _worth_doing(problem: Problem, efficiency: Floats) -> Problem:
-    """Limits the work of users who may drop bits to what the penalty justifies and the power limit allows."""
+    """Limits each user's work to what the penalty justifies and the power limit allows."""
     with np.errstate(all="ignore"):
         gain = efficiency * (np.abs(problem.downlink) ** 2).sum(axis=2).mean(axis=0)
         free = problem.charge / problem.probability.sum() + problem.ambient.mean(axis=0)
@@ -64,15 +64,17 @@ def _worth_doing(problem: Problem, efficiency: Floats) -> Problem:
         if problem.piece_slope.size:
             pieces = np.where(problem.piece_slope > 0, problem.piece_slope * problem.piece_width, 0.0)
             harvest = np.minimum(harvest, problem.slot_duration * pieces.sum(axis=2).mean(axis=0))
-        worth = problem.penalty * gain  # the joules at the user that a bit justifies
+        must = problem.penalty == math.inf  # such a user may save the energy of many slots for one
+        harvest, free = (np.where(must, problem.probability.sum() * each, each) for each in (harvest, free))
+        worth = np.where(
+            must, math.inf, problem.penalty * gain
+        )  # the joules at the user that a bit justifies
         local = np.minimum(np.sqrt(worth / (3 * problem.local_cost)), np.cbrt(harvest / problem.local_cost))
         local = np.maximum(local, np.cbrt(free / problem.local_cost))
         power = np.minimum(worth / problem.exponent - problem.noise_energy, harvest)
         offload = np.log1p(np.maximum(power, free) / problem.noise_energy) / problem.exponent
-    must = problem.penalty == math.inf
     return problem.changed(
-        max_local=np.minimum(problem.max_local, np.where(must, np.inf, local)),
-        max_offload=np.fmin(problem.max_offload, np.where(must, np.inf, offload)),
+        max_local=np.minimum(problem.max_local, local), max_offload=np.fmin(problem.max_offload, offload)
     )
 
 
@@ -118,7 +120,7 @@ def _units(
             gain[k] /= reached
             transmitted += need / gain[k]
     cost = (transmitted + others) / (horizon * users) or 1.0
-    beam = min(max(transmitted / (horizon * users), 1e-9 * cost), p.slot_duration * p.max_power)
+    beam = min(cost, p.slot_duration * p.max_power)
     for k in range(users):
         free = p.charge[k]
         for i in range(slots):

@@ -140,8 +140,9 @@ def make_problem(
     max_backlog = _max_backlog(arrivals, physics.user_deadline, parent, due_by)
     max_backlog[last] = 0
     server_deadline = float(physics.server_deadline)
-    if server_due_by is None and server_deadline >= slots:  # the horizon ends first
-        server_deadline = math.inf
+    if slots <= server_deadline < math.inf:  # the horizon ends first, unless some bits are due before
+        pressing = server_due_by is not None and server_due_by[: slots - 1].any()
+        server_deadline = float(slots) if pressing else math.inf
     nothing, no_pieces = _zeros(slots, users), _zeros(slots, users, 0)
     problem = Problem(
         parent=parent,

@@ -59,29 +59,27 @@ def plan_separately(
     share = 1 / (len(problem.charge) * (1 + problem.half_duplex)) if problem.tdma else 1.0
     apart = problem.in_share(share) if problem.tdma else problem
     apart = apart._replace(max_power=problem.max_power / (1 + problem.half_duplex))
-    wishes = _own_schedules(checked(apart, labels), labels, physics.binary, budget)
+    chosen = _own_schedules(checked(apart, labels), labels, physics.binary, budget)
     if problem.drops:
-        solution = solve_system(physics, _at_most(apart, wishes), solver, labels, budget=budget)
+        solution = solve_system(physics, _at_most(apart, chosen), solver, labels, budget=budget)
         plan = solution.plan
     else:
-        demand = apart.spent(wishes.local, wishes.offload, wishes.airtime)
+        demand = apart.spent(chosen.local, chosen.offload, chosen.airtime)
         if not demand.max() < 1e250:
             check_float_range(apart, labels)
-        if apart.max_server < math.inf and judge(apart.changed(ambient=2 * demand), wishes).breach:
+        if apart.max_server < math.inf and judge(apart.changed(ambient=2 * demand), chosen).breach:
             raise InfeasibleError(
                 "The users, each minimising its own energy, offload more than "
                 "server_max_frequency can finish."
             )
         charging = apart.changed(arrivals=0, max_local=0, demand=demand)
         solution = solve_system(physics, charging, solver, labels, budget=budget)
-        plan = replace(wishes, covariance=solution.plan.covariance)
+        plan = replace(chosen, covariance=solution.plan.covariance)
     used = np.where(plan.offload > 0, 1.0, 0.0) if plan.airtime is None else plan.airtime
     plan.airtime = share * used if problem.has_airtime else None
     if (verdict := space_of(physics, problem).judge(plan)).breach:
         raise SolverError(f"The plan of separate breaks a rule: {verdict.breach}.")
-    note = (
-        "" if solution.status == "bounded" else solution.note
-    )  # it would speak of a bound that is not shown
+    note = "" if solution.status == "bounded" else solution.note  # that bound is not shown
     return replace(solution, note=note, plan=plan, energy=verdict.energy, cost=verdict.cost)
 
 
@@ -135,12 +133,12 @@ def _alone(problem: Problem, user: int) -> Problem:
     return alone.changed(penalty=math.inf, efficiency=1, charge=0, ambient=0, capacity=0).with_pieces([], [])
 
 
-def _at_most(problem: Problem, wishes: Plan) -> Problem:
+def _at_most(problem: Problem, chosen: Plan) -> Problem:
     """No user computes more, or sends faster, than it chose."""
-    assert wishes.airtime is not None
-    rates = np.divide(wishes.offload, wishes.airtime, out=0 * wishes.offload, where=wishes.offload > 0)
-    room = 1 + 1e-6 * (problem.penalty == math.inf)  # a user who cannot drop bits needs some for rounding
+    assert chosen.airtime is not None
+    rates = np.divide(chosen.offload, chosen.airtime, out=0 * chosen.offload, where=chosen.offload > 0)
+    room = 1 + 1e-6  # for rounding, which would otherwise force a few bits to be dropped
     return problem.changed(
-        max_local=np.minimum(room * wishes.local, problem.max_local),
+        max_local=np.minimum(room * chosen.local, problem.max_local),
         max_offload=np.minimum(room * rates, problem.max_offload),
     )

@@ -136,8 +136,12 @@ def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iter
     """
     slots, users, antennas = problem.downlink.shape
     has_free_energy = _has_free_energy(problem)
-    if problem.is_chain and (has_free_energy or not np.count_nonzero(problem.arrivals)):
-        bits = selfish_schedule(problem.changed(max_offload=0))
+    if problem.is_chain and (
+        has_free_energy or 0 in problem.penalty.tolist() or not np.count_nonzero(problem.arrivals)
+    ):
+        bits = selfish_schedule(
+            problem.changed(max_offload=0, max_local=np.where(problem.penalty, problem.max_local, 0))
+        )
         idle = Plan(
             *bits, np.zeros((slots, antennas, antennas), complex), bits[1] if problem.has_airtime else None
         )

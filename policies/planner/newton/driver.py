@@ -42,6 +42,7 @@ STRATEGIES = [
     _BOLD,
     _WARY._replace(tolerance=1e-9, start=10.0, fraction=0.9, centring=0.1, patience=300),
     _WARY._replace(start=100.0, fraction=0.8, floor=1.0, centring=0.3, bend=0.0, stiffness=0.0, patience=600),
+    _WARY._replace(tolerance=1e-12, start=10.0, fraction=0.9, stiffness=1e-13, patience=300),
     # Free energy that nearly suffices leaves the cost far below the worth of the stores.
     _BOLD._replace(stiffness=1e-7),
     _BOLD._replace(stiffness=1e-5),

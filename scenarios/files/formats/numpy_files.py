@@ -38,6 +38,10 @@ def read(file: File, _keys: object = None) -> Variables:
                     if member.endswith(".npy") and not member.startswith("__MACOSX"):
                         with archive.open(member) as entry:
                             headers[member.removesuffix(".npy")] = _header(entry)
+    # numpy.savez(**dataclasses.asdict(plan)) stores a part that is None as one object.
+    for optional in ("airtime", "ambient"):
+        if headers.get(optional) == ((), np.dtype(object)):
+            del headers[optional]
     places = {
         f"{array}.{field}" if field else array: (array, field)
         for array, (_, dtype) in headers.items()

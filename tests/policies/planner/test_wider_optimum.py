@@ -75,6 +75,35 @@ def test_instances_in_which_rounding_decides(seed):
     assert wptmec.solve(wptmec.Scenario(system, trace)).status == "optimal"
 
 
+# Equal shares of the slot would need far more than the power limit; or the guess does almost nothing.
+@pytest.mark.parametrize("seed", [700373, 700616, 700658, 700937, 701074, 701950])
+def test_instances_that_are_far_from_their_guess(seed):
+    system, trace = with_random_features(*random_instance(seed), seed)
+    (result,) = wptmec.compare(wptmec.Scenario(system, trace), ["full-offload"])
+    assert ending_of(result, may_drop=system.drop_penalty is not None) not in FAULTS
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"drop_penalty": 0},
+        {"drop_penalty": 1e9},
+        {"server_deadline": 10**6},
+        {"user_deadline": 1000},
+        {"battery_leak_rate": 1e4},
+        {"ambient_power": 1.0},
+        {"radio_circuit_power": 1.0},
+        {"server_max_frequency": 0},
+        {"max_transmit_power": 1e-9},
+    ],
+    ids=str,
+)
+def test_every_policy_is_clean_at_the_ends_of_a_keys_range(keys):
+    policies = ["optimal", "local-only", "full-offload", "myopic", "separate", "sliding-window", "lyapunov"]
+    comparison = wptmec.compare(wide(keys, seed=1), policies)
+    assert [ending_of(result, may_drop=True) for result in comparison] == ["ok"] * len(policies)
+
+
 @pytest.mark.parametrize("keys", EVERYTHING, ids=["table", "half duplex"])
 def test_both_eliminations_agree_under_every_feature(monkeypatch, keys):
     monkeypatch.setattr(driver, "STRATEGIES", driver.STRATEGIES[:1])

@@ -1,8 +1,11 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 from scipy.sparse import csc_array
 
+import wptmec
 from simulator.errors import WptmecWarning
 from wptmec import InputError, Plan
 from wptmec.files import read_plan, write_plan
@@ -128,3 +131,14 @@ def test_beams_in_doubt():
         read_plan("p.npz", (5, 3, 2))
     np.savez("p.npz", **bits, beams=beams, beam_axes="slot,antenna,beam")
     assert read_plan("p.npz").covariance[0].tolist() == [[1, 2], [2, 4]]
+
+
+def test_a_plan_and_a_trace_saved_from_asdict_load_without_their_unset_parts(tmp_path):
+    scenario = wptmec.load("paper")
+    plan = wptmec.solve(scenario).plan
+    np.savez(tmp_path / "plan.npz", **dataclasses.asdict(plan))
+    np.savez(tmp_path / "trace.npz", **dataclasses.asdict(scenario.trace))
+    read = wptmec.files.read_plan(tmp_path / "plan.npz")
+    assert read.airtime is None and np.array_equal(read.local, plan.local)
+    trace = wptmec.files.read_trace(tmp_path / "trace.npz")
+    assert trace.ambient is None and np.array_equal(trace.downlink, scenario.trace.downlink)
