@@ -66,9 +66,7 @@ def _worth_doing(problem: Problem, efficiency: Floats) -> Problem:
             harvest = np.minimum(harvest, problem.slot_duration * pieces.sum(axis=2).mean(axis=0))
         must = problem.penalty == math.inf  # such a user may save the energy of many slots for one
         harvest, free = (np.where(must, problem.probability.sum() * each, each) for each in (harvest, free))
-        worth = np.where(
-            must, math.inf, problem.penalty * gain
-        )  # the joules at the user that a bit justifies
+        worth = np.where(must, math.inf, problem.penalty * gain)  # of a bit, in joules at the user
         local = np.minimum(np.sqrt(worth / (3 * problem.local_cost)), np.cbrt(harvest / problem.local_cost))
         local = np.maximum(local, np.cbrt(free / problem.local_cost))
         power = np.minimum(worth / problem.exponent - problem.noise_energy, harvest)

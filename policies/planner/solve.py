@@ -134,22 +134,13 @@ def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iter
     With free energy, an answer is tried without beams, and then without offloading too: an optimum of zero
     has no relative gap, so it must be met exactly. A full server may need a little less to be offloaded.
     """
-    slots, users, antennas = problem.downlink.shape
-    has_free_energy = _has_free_energy(problem)
-    if problem.is_chain and (
-        has_free_energy or 0 in problem.penalty.tolist() or not np.count_nonzero(problem.arrivals)
-    ):
-        bits = selfish_schedule(
-            problem.changed(max_offload=0, max_local=np.where(problem.penalty, problem.max_local, 0))
-        )
-        idle = Plan(
-            *bits, np.zeros((slots, antennas, antennas), complex), bits[1] if problem.has_airtime else None
-        )
-        if judge(problem, idle).cost == 0:
-            yield Candidate(idle, _zero_prices(problem), 0)
-    variants = [(0.0, 1.0), (0.0, 0.0)] * has_free_energy + [(1.0, 1 - 0.1 * gap)] * (
-        problem.max_server < math.inf
-    )
+    _, users, antennas = problem.downlink.shape
+    variants = [(0.0, 1.0), (0.0, 0.0)] if _has_free_energy(problem) else []  # shares of beams and offloading
+    may_cost_nothing = variants or 0 in problem.penalty.tolist() or not np.count_nonzero(problem.arrivals)
+    if may_cost_nothing and problem.is_chain and judge(problem, idle := _idle_plan(problem)).cost == 0:
+        yield Candidate(idle, _zero_prices(problem), 0)
+    if problem.max_server < math.inf:
+        variants.append((1.0, 1 - 0.1 * gap))
     basis = None
     if antennas > users:  # power sent outside the span of the users' channels reaches nobody
         basis, coordinates = np.linalg.qr(problem.downlink.transpose(0, 2, 1))
@@ -166,6 +157,15 @@ def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iter
             plan.covariance *= beams
             plan.offload *= offloading
             yield Candidate(plan, candidate.prices, 0, candidate.remark)
+
+
+def _idle_plan(problem: Problem) -> Plan:
+    """The access point does nothing. Users compute everything, except those who may drop bits at no cost."""
+    slots, _, antennas = problem.downlink.shape
+    max_local = np.where(problem.penalty, problem.max_local, 0)
+    local, offload, server = selfish_schedule(problem.changed(max_offload=0, max_local=max_local))
+    covariance = np.zeros((slots, antennas, antennas), complex)
+    return Plan(local, offload, server, covariance, offload if problem.has_airtime else None)
 
 
 def _has_free_energy(problem: Problem) -> bool:

@@ -278,3 +278,8 @@ def test_what_is_no_path_is_refused_as_a_folder():
 def test_load_and_sweep_check_their_changes_alike(function, argument):
     with pytest.raises(wptmec.InputError, match=f"{argument} is"):
         function("paper", **{argument: ["users", 2]})
+
+
+def test_audit_does_not_report_rounding_as_a_distance_from_the_optimum(cli):
+    cli("run", "--policy", "optimal", "--out", "first")
+    assert "The plan costs the same as the optimum" in cli("audit", "first/optimal").out

@@ -197,7 +197,8 @@ def _distance(entry: dict[str, Any], optimum: Optimum) -> str:
     excess = entry["cost"] - optimum.cost
     share = f" ({100 * abs(excess) / optimum.cost:.3g}%)" if optimum.cost else ""
     side = "more" if excess >= 0 else "less"
-    distance = f"{abs(excess):.3g} J{share} {side} than" if excess else "the same as"
+    differs = abs(excess) > 1e-12 * optimum.cost  # two sums of the same plan differ by less
+    distance = f"{abs(excess):.3g} J{share} {side} than" if differs else "the same as"
     below = optimum.lower_bound is not None and entry["cost"] < optimum.lower_bound
     reason = " This plan is below that bound only because the audit's tolerance lets it pass." * below
     return f"The plan costs {distance} {best}.{bound}{reason}"

@@ -36,9 +36,7 @@ class ByUser:
         self.owner, self.rank = layout.owners, antennas**2
         self.shared = np.flatnonzero(self.owner < 0)
         self.own = np.flatnonzero(self.owner >= 0).reshape(-1, self.users).T  # [K, rows of a user]
-        self.place = np.zeros(
-            len(self.owner), int
-        )  # of each row, among its user's rows or the shared unknowns
+        self.place = np.zeros(len(self.owner), int)  # among its user's rows, or among the shared unknowns
         self.place[self.own] = np.arange(self.own.shape[1])
         self.place[self.shared] = self.rank + np.arange(len(self.shared))
 

@@ -56,10 +56,13 @@ def candidates(
 ) -> Iterator[Candidate]:
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
     layout, tables = model.state(problem, guess, features)
+    horizon = len(problem.parent) if problem.is_chain else problem.probability.sum()
     for order in elimination_orders(problem):
         for how in STRATEGIES:
             if gap > 1e-7:
                 how = how._replace(tolerance=how.tolerance * gap / 1e-7)
+            if horizon > 100:  # stores grow with the horizon, and must be able to move that far
+                how = how._replace(stiffness=how.stiffness * 100 / horizon)
             if order != BY_SLOT:  # it loses more digits, and needs stiffer stores
                 how = how._replace(stiffness=10 * how.stiffness)
             answer, iterations = _run(layout, tables, how, order == BY_SLOT)

@@ -72,6 +72,11 @@ def test_prices_that_break_the_proof_give_no_bound(spoil):
     assert lower_bound(problem, spoil(wptmec.solve(scenario).prices)) == -np.inf
 
 
+def test_a_very_long_horizon_needs_no_more_than_twice_the_steps_of_a_short_one():
+    short, long = (wptmec.solve(small(users=3, slots=slots)).iterations for slots in (100, 10_000))
+    assert long <= 2 * short
+
+
 def test_a_long_horizon_takes_few_more_steps_than_a_short_one():
     def steps(slots):
         return sum(
