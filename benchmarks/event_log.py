@@ -7,6 +7,7 @@ pandas.read_csv on the same file, which checks nothing and bins nothing, is the 
 """
 
 import argparse
+import logging
 import multiprocessing
 import resource
 import sys
@@ -19,6 +20,8 @@ import numpy as np
 import pandas as pd
 
 import wptmec
+
+logging.getLogger("wptmec.files").setLevel(logging.ERROR)  # the note on how each log was read
 
 USERS = 20
 SECONDS = 3600

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from policies.planner.compiled import allocating_entry, kernel
+from policies.planner.compiled import allocating_entry, inlined
 from policies.planner.guess import Guess
 from policies.planner.problem import Problem
 from policies.planner.proof.prices import admissible
@@ -147,7 +147,7 @@ def _maximise(p: Problem, ceilings: Floats) -> tuple[Floats, Floats, Floats, int
     return best, local, offload, iteration
 
 
-@kernel
+@inlined
 def _shrink(shape: Floats, centre: Floats, normal: Floats, depth: float, axis: Floats) -> float:
     """Keeps the part where normal·(x − centre) ≥ depth, and returns the half-width along the normal."""
     n = len(centre)
@@ -174,7 +174,7 @@ def _shrink(shape: Floats, centre: Floats, normal: Floats, depth: float, axis: F
     return width
 
 
-@kernel
+@inlined
 def _dot(left: Floats, right: Floats) -> float:
     """In four separate sums, which the processor adds side by side."""
     a = b = c = d = 0.0
@@ -189,7 +189,7 @@ def _dot(left: Floats, right: Floats) -> float:
     return (a + b) + (c + d)
 
 
-@kernel
+@inlined
 def _dual(p: Problem, prices: Floats, slope: Floats, local: Floats, offload: Floats) -> float:
     """The dual function and its subgradient, from the closed forms."""
     slots, users = local.shape
@@ -216,7 +216,7 @@ def _dual(p: Problem, prices: Floats, slope: Floats, local: Floats, offload: Flo
     return value
 
 
-@kernel
+@inlined
 def _feasibility_cut(p: Problem, prices: Floats, ceilings: Floats, cut: Floats, work: Complexes) -> float:
     """By how much the prices break a constraint, with its normal in `cut`; −1 if they break none."""
     slots, users, _ = p.downlink.shape
@@ -239,7 +239,7 @@ def _feasibility_cut(p: Problem, prices: Floats, ceilings: Floats, cut: Floats, 
     return -1.0
 
 
-@kernel
+@inlined
 def _semidefinite_cut(h: Complexes, efficiency: Floats, a: Floats, cut: Floats, work: Complexes) -> float:
     """Gram-Schmidt in the product uᴴZv, until a vector v has vᴴZv ≤ 0."""
     users, size = h.shape
