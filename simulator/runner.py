@@ -3,8 +3,6 @@
 import contextlib
 import errno
 import hashlib
-import multiprocessing
-import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -12,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from simulator import progress
 from simulator.errors import (
     InfeasibleError,
     InputError,
@@ -30,7 +29,6 @@ from simulator.violations import TOLERANCE
 from simulator.wording import printable
 
 _READS_THE_PLAN = PlanFollower.decide
-_SECONDS_BEFORE_PROGRESS = 3.0
 _MACHINE_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EROFS, errno.ENOMEM, errno.EMFILE}
 
 
@@ -96,9 +94,9 @@ def _slots(simulation: Simulation, policy: Policy) -> Iterator[int]:
 
 def _play(slots: Iterator[int], total: int, policy: Policy) -> None:
     """Play the slots. A run that has taken some seconds shows a progress bar, but only on a terminal."""
-    show_from = time.monotonic() + _SECONDS_BEFORE_PROGRESS
+    show_from = time.monotonic() + progress.QUIET_SECONDS
     for slot in slots:
-        if time.monotonic() >= show_from and _owns_a_terminal():
+        if time.monotonic() >= show_from and progress.owns_a_terminal():
             from tqdm import tqdm
 
             with tqdm(
@@ -106,11 +104,6 @@ def _play(slots: Iterator[int], total: int, policy: Policy) -> None:
             ) as bar:
                 for _ in slots:
                     bar.update()
-
-
-def _owns_a_terminal() -> bool:
-    is_worker = multiprocessing.parent_process() is not None  # workers would write over each other
-    return not is_worker and sys.stderr is not None and sys.stderr.isatty()
 
 
 def _call(policy: Policy, method: Callable[[Any], Any], argument: Any, slot: int | None) -> Any:

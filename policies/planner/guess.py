@@ -28,7 +28,7 @@ class Guess(NamedTuple):
 def make_guess(problem: Problem) -> Guess:
     """Each user minimises its own energy in an equal share of the slot, and drops what is not worth it."""
     users = len(problem.charge)
-    airtime = 1 / (users + problem.half_duplex * users) if problem.tdma else 1.0
+    airtime = problem.equal_share
     efficiency = problem.efficiency
     if problem.piece_slope.size:
         efficiency = problem.piece_slope.max(axis=(0, 2))

@@ -103,6 +103,11 @@ class Problem(NamedTuple):
         )._replace(tdma=False, half_duplex=False)
 
     @property
+    def equal_share(self) -> float:
+        """Each user's share of a slot, if all get the same. Under half duplex, charging takes one half."""
+        return 1 / (len(self.charge) * (1 + self.half_duplex)) if self.tdma else 1.0
+
+    @property
     def has_airtime(self) -> bool:
         """Whether a sender may be better off with less than the whole slot."""
         return self.tdma or any(self.circuit_energy.tolist())

@@ -56,7 +56,7 @@ def plan_separately(
     physics: Physics, problem: Problem, solver: str, labels: Labels, budget: int | None
 ) -> Solution:
     """The solution's bound is that of the last stage alone."""
-    share = 1 / (len(problem.charge) * (1 + problem.half_duplex)) if problem.tdma else 1.0
+    share = problem.equal_share
     apart = problem.in_share(share) if problem.tdma else problem
     apart = apart._replace(max_power=problem.max_power / (1 + problem.half_duplex))
     chosen = _own_schedules(checked(apart, labels), labels, physics.binary, budget)

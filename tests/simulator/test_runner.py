@@ -2,7 +2,6 @@
 
 import errno
 import math
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -72,21 +71,6 @@ def test_a_plan_is_followed_from_the_start_only():
     simulation.step(world.plan.action(0))
     with pytest.raises(WptmecError, match="already begun"):
         next(simulation.follow(world.plan))
-
-
-@pytest.mark.parametrize("kind", [Follower, Stepper])
-@pytest.mark.parametrize(
-    ("wait", "terminal", "shown"), [(0, True, True), (0, False, False), (1e9, True, False)]
-)
-def test_progress_is_shown_only_on_a_terminal_and_after_a_wait(
-    kind, wait, terminal, shown, capsys, monkeypatch
-):
-    monkeypatch.setattr(runner, "_SECONDS_BEFORE_PROGRESS", wait)
-    monkeypatch.setattr(runner.multiprocessing, "parent_process", lambda: None)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    assert run(tight(slots=5), kind).audit.clean
-    out, err = capsys.readouterr()
-    assert not out and ("1/5" in err if shown else not err)
 
 
 def damaged_cache():

@@ -17,6 +17,7 @@ from policies.planner.problem import Problem
 from policies.planner.proof.prices import tidy
 from policies.planner.size import BY_SLOT, elimination_orders
 from policies.planner.solution import Candidate
+from simulator import progress
 
 _BOLD = Strategy(
     tolerance=1e-8,
@@ -48,7 +49,6 @@ STRATEGIES = [
     _BOLD._replace(stiffness=1e-5),
 ]
 _LONG = 2e5  # slots × rows² in a program that may take long enough for the user to wait on it
-_QUIET_SECONDS = 3.0
 
 
 def candidates(
@@ -119,9 +119,10 @@ def _watch(run: Callable[[], None], state: Any) -> None:
             done.set_exception(error)
 
     threading.Thread(target=work, daemon=True).start()
+    hidden, delay = not progress.owns_a_terminal(), progress.QUIET_SECONDS
     layout = "Solving: step {n}, {elapsed}{postfix}"
     try:
-        with tqdm(bar_format=layout, delay=_QUIET_SECONDS, disable=None, leave=False, miniters=0) as bar:
+        with tqdm(bar_format=layout, delay=delay, disable=hidden, leave=False, miniters=0) as bar:
             while not wait([done], timeout=0.2).done:
                 bar.set_postfix_str(f"estimated gap {state['error']:.0e}", refresh=False)
                 bar.update(state["iteration"] - bar.n)

@@ -14,11 +14,11 @@ from policies.planner.search.outcome import solution_of, why_no_plan
 from policies.planner.search.space import Choice
 from policies.planner.search.state import Relaxed, Search
 from policies.planner.solution import Prices, Solution
+from simulator import progress
 from simulator.errors import InfeasibleError, SolverError
 from simulator.plan import Plan
 
 Rivals = Callable[[float], Iterable[Plan]]
-_QUIET_SECONDS = 3.0
 _MOST_STAGES = 40
 
 
@@ -97,8 +97,9 @@ def _progress(search: Search) -> Iterator[None]:
     """A bar on standard error, if that is a terminal and the search takes long."""
     from tqdm import tqdm
 
+    hidden, delay = not progress.owns_a_terminal(), progress.QUIET_SECONDS
     layout = "Searching: {n} of at most {total} solves, {elapsed}{postfix}"
-    with tqdm(total=search.budget, bar_format=layout, delay=_QUIET_SECONDS, disable=None, leave=False) as bar:
+    with tqdm(total=search.budget, bar_format=layout, delay=delay, disable=hidden, leave=False) as bar:
 
         def show() -> None:
             if search.space.known and 0 < search.cost < math.inf:

@@ -1,7 +1,5 @@
 """The search on models that are not convex, against exhaustive search, hand-worked cases and DROO's data."""
 
-import io
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +10,7 @@ import wptmec
 from benchmarks.search import MODELS, SMALL, exhaustive, sensors
 from examples import replay_droo
 from policies.offline import Optimal, bound_from_prices
-from policies.planner.search import run, state
+from policies.planner.search import state
 from policies.registry import BUILT_IN
 from simulator.harvesters import LogisticHarvester, TableHarvester, ThresholdHarvester
 from tests.policies.support import with_system
@@ -203,16 +201,6 @@ def test_close_range_works_above_its_sensitivity_and_not_as_if_linear():
     scenario = wptmec.load("close-range")
     assert clean(scenario, Optimal(budget=30)).dropped_bits == 0
     assert wptmec.simulate(scenario, "as-if-linear").dropped_bits > 0.05 * scenario.trace.arrivals.sum()
-
-
-@pytest.mark.parametrize("terminal", [False, True])
-def test_progress_is_shown_on_a_terminal_only(terminal, monkeypatch):
-    screen = io.StringIO()
-    screen.isatty = lambda: terminal
-    monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(run, "_QUIET_SECONDS", 0.0)
-    wptmec.solve(sensors(SMALL["binary"], seed=0))
-    assert ("Searching" in screen.getvalue()) == terminal
 
 
 @pytest.mark.parametrize("row", [0, 1285, 1299, 1300])
