@@ -40,7 +40,8 @@ def serve() -> None:
         repeats = {"schemes": RUNS, "large": 1}.get(case, 5)
         start = time.perf_counter()
         if case == "schemes":
-            wptmec.sweep("paper", runs=RUNS, seed=int(seed), progress=False)
+            rows = wptmec.sweep("paper", runs=RUNS, seed=int(seed), progress=False)
+            assert set(rows["status"]) == {"ok"}, "a run that fails is quick, and must not count"
         for _ in range(0 if case == "schemes" else repeats):
             wptmec.simulate(scenario, case) if case == "sliding-window" else wptmec.solve(scenario)
         print((time.perf_counter() - start) / repeats, flush=True)

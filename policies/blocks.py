@@ -1,5 +1,7 @@
 """Building blocks for causal policies: the problem that starts from the present state, and its solution."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +12,7 @@ from policies.planner.search import solve_system
 from policies.planner.solution import Solution
 from simulator.arrays import Complexes, Floats, numeric
 from simulator.errors import InfeasibleError, InputError
-from simulator.physics import physics_of, received_power
+from simulator.physics import Physics, physics_of, received_power
 from simulator.plan import Plan
 from simulator.policy import Observation
 from simulator.trace import Trace
@@ -132,24 +134,30 @@ def present_problem(obs: Observation, future: Trace | None) -> Problem:
     )
 
 
-def single_slot_problem(obs: Observation, work: Floats, charge: Floats) -> Problem:
+def single_slot_problem(obs: Observation, work: Floats, charge: Floats | None = None) -> Problem:
     """The problem of clearing `work` [K] bits in this slot, with `charge` [K] joules in the batteries.
 
     Unless the run ends, a second slot follows in which only the server works. It prices the offloaded bits.
     """
-    now = np.array([[1.0], [0.0]])[: obs.slots_left]
-    physics = physics_of(obs.system, obs.users)
-    problem = make_problem(
-        physics,
-        now * work,
-        now[:, :, None] * obs.downlink,
-        now * obs.uplink,
-        ambient=now * obs.ambient,
-        charge=charge,
+    physics, slots = physics_of(obs.system, obs.users), min(obs.slots_left, 2)
+    noise_energy = physics.noise_energy(obs.uplink)
+    problem = _blank_problem(physics, slots, obs.antennas).with_first_slot(
+        arrivals=work,
+        downlink=obs.downlink,
+        noise_energy=noise_energy,
+        max_offload=physics.max_offload(noise_energy) if slots > 1 else 0.0,
+        ambient=physics.slot_duration * obs.ambient,
     )
-    return problem.changed(
-        max_local=np.where(now, physics.max_local, 0), max_backlog=0, capacity=np.inf, retention=1
-    )
+    return problem if charge is None else problem.changed(charge=charge)
+
+
+@lru_cache(maxsize=16)
+def _blank_problem(physics: Physics, slots: int, antennas: int) -> Problem:
+    """What all single-slot problems of a system share. It has no bits, links or energy."""
+    nothing = np.zeros((slots, len(physics.max_local)))
+    problem = make_problem(physics, nothing, np.zeros((*nothing.shape, antennas), complex), nothing)
+    problem = problem.changed(max_local=0, max_backlog=0, charge=0, capacity=np.inf, retention=1)
+    return problem.with_first_slot(max_local=physics.max_local)
 
 
 def solve_present(

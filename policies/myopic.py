@@ -1,7 +1,5 @@
 """The paper's causal baseline."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from policies.blocks import single_slot_problem, solve_present
@@ -37,11 +35,12 @@ class Myopic(Policy):
     def decide(self, obs: Observation) -> Action:
         """Return the action of least cost that clears the queues in `obs`."""
         self._longest = np.maximum(self._longest, obs.queues)
-        problem = single_slot_problem(obs, without_rounding(obs.queues, self._longest), np.zeros(obs.users))
+        problem = single_slot_problem(obs, without_rounding(obs.queues, self._longest))
         solution = solve_present(obs, problem, self.solver)
         if solution.note:
             self.note = f"In slot {obs.slot}: {solution.note}"
-        return replace(solution.plan.action(0), server=obs.server_queue)
+        solution.plan.server[0] = obs.server_queue
+        return solution.plan.action(0)
 
 
 def without_rounding(queues: Floats, longest: Floats) -> Floats:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from policies.planner.solution import Prices, Solution
 from policies.planner.solve import checked, solve_problem
 from simulator.arrays import Floats
 from simulator.errors import InfeasibleError, InputError, SolverError
-from simulator.physics import computing_energy, physics_of
+from simulator.physics import Physics, computing_energy, physics_of
 from simulator.plan import Plan, PlanFollower
 from simulator.policy import Setting
 from simulator.runner import run_policy
@@ -33,7 +33,11 @@ _LINEARISED = "The plan assumes a linear harvester, and this one is not. No boun
 def offline_problem(system: System, trace: Trace) -> Problem:
     check_plan_size(trace.slots, trace.antennas)
     orders_for(*trace.downlink.shape)  # refuse a size before copying the trace
-    physics = physics_of(system, trace.users)
+    return _problem_on(trace, physics_of(system, trace.users))
+
+
+@lru_cache(maxsize=1)  # the schemes of a comparison ask one after the other
+def _problem_on(trace: Trace, physics: Physics) -> Problem:
     return make_problem(physics, trace.arrivals, trace.downlink, trace.uplink, ambient=trace.ambient)
 
 

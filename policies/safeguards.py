@@ -28,7 +28,7 @@ class EnergyBudget:
 
     def allowance(self, obs: Observation) -> float:
         """Run `myopic` on this slot, and return the watts that may be sent in it."""
-        problem = single_slot_problem(obs, obs.arrivals, np.zeros(obs.users))
+        problem = single_slot_problem(obs, obs.arrivals)
         try:
             solution = solve_present(obs, problem, self._solver, explain=False, gap=FORECAST_GAP)
             power = power_of(solution.plan.covariance[0])

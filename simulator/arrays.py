@@ -15,8 +15,12 @@ Complexes = NDArray[np.complex128]
 
 def frozen(values: Any, dtype: type = float) -> NDArray[Any]:
     """A read-only copy that keeps no link to its source."""
-    array: NDArray[Any] = np.array(values, dtype, order="C")
-    array.setflags(write=False)
+    return sealed(np.array(values, dtype, order="C"))
+
+
+def sealed(array: NDArray[Any]) -> NDArray[Any]:
+    """The same array, made read-only. It is for a new one, which needs no copy."""
+    array.setflags(False)
     return array
 
 

@@ -83,6 +83,7 @@ class Physics:
         with np.errstate(all="ignore"):
             self.retention = frozen(np.exp(-system.per_user("battery_leak_rate", users) * duration))
             self.circuit_energy = frozen(system.per_user("radio_circuit_power", users) * duration)
+            self._noise_in_slot = duration * self.noise_power
             square = np.float64(duration) ** 2
             self.local_cost = frozen(
                 system.per_user("user_capacitance", users) * self.cycles_per_bit**3 / square
@@ -94,6 +95,7 @@ class Physics:
             self.max_local = frozen(self.max_frequency * duration / self.cycles_per_bit)
             self.hertz_per_bit = frozen(self.cycles_per_bit / duration)
         self.longest_deadline = int(self.user_deadline[self.user_deadline < math.inf].max(initial=0))
+        self.limits_radios = bool(self.max_radio_power.min() < math.inf)
         self.airtime_matters = self.tdma or bool(self.circuit_energy.any())
         self.max_server = self.server_max_frequency * duration / self.server_cycles_per_bit
         self._check()
@@ -120,12 +122,14 @@ class Physics:
     def noise_energy(self, uplink: Floats) -> Floats:
         """w = τσ²/g joules; infinite where the uplink is dead."""
         with np.errstate(divide="ignore", over="ignore"):
-            return self.slot_duration * self.noise_power / uplink
+            return self._noise_in_slot / uplink
 
     def max_offload(self, noise_energy: Floats) -> Floats:
         """The bits that each radio can send in a whole slot at its highest power. Scale by the airtime."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            bits = np.log1p(self.max_radio_power * self.slot_duration / noise_energy) / self.exponent
+        bits: Any = math.inf
+        if self.limits_radios:
+            with np.errstate(invalid="ignore", over="ignore"):
+                bits = np.log1p(self.max_radio_power * self.slot_duration / noise_energy) / self.exponent
         return np.where(noise_energy < math.inf, bits, 0.0)
 
     def default_airtime(self, offload: Floats, transmit_power: Any = 0.0) -> Floats:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Complexes, Floats, frozen
+from simulator.arrays import Complexes, Floats, frozen, sealed
 from simulator.physics import Physics, computing_energy
 
 
@@ -71,11 +71,18 @@ class Problem(NamedTuple):
     def changed(self, **arrays: Any) -> "Problem":
         """A copy with other arrays, broadcast and frozen: the compiled code is built for one array type."""
         for name, values in arrays.items():
-            current = getattr(self, name)
-            arrays[name] = np.empty_like(current)
-            arrays[name][...] = values
-            arrays[name].setflags(write=False)
+            array = getattr(self, name).copy()
+            array[...] = values
+            arrays[name] = sealed(array)
         return self._replace(**arrays)
+
+    def with_first_slot(self, **rows: Any) -> "Problem":
+        """As `changed`, for the first row of each array alone."""
+        for name, values in rows.items():
+            array = getattr(self, name).copy()
+            array[0] = values
+            rows[name] = sealed(array)
+        return self._replace(**rows)
 
     def with_pieces(self, width: Any, slope: Any, min_received: Any = 0.0) -> "Problem":
         """A copy with another concave harvester. `width` and `slope` are [P] or [N,K,P]."""
@@ -156,14 +163,14 @@ def make_problem(
         is_chain=is_chain,
         slot_duration=physics.slot_duration,
         arrivals=frozen(arrivals),
-        max_backlog=_sealed(max_backlog),
+        max_backlog=sealed(max_backlog),
         penalty=physics.drop_penalty,
         backlog_cost=nothing,
-        max_local=_sealed(physics.max_local[None].repeat(slots, axis=0)),
+        max_local=sealed(physics.max_local[None].repeat(slots, axis=0)),
         local_cost=physics.local_cost,
-        noise_energy=_sealed(noise_energy),
+        noise_energy=frozen(noise_energy),
         exponent=physics.exponent,
-        max_offload=_sealed(max_offload),
+        max_offload=frozen(max_offload),
         circuit_energy=physics.circuit_energy,
         sending_cost=0.0,
         tdma=physics.tdma,
@@ -213,16 +220,9 @@ def ancestors(parent: np.ndarray, generations: int) -> np.ndarray:
     return found
 
 
-def _sealed(array: Floats) -> Floats:
-    """As `frozen`, for a new array that needs no copy."""
-    array = np.ascontiguousarray(array)
-    array.setflags(write=False)
-    return array
-
-
 @lru_cache(maxsize=32)
 def _zeros(*shape: int) -> Floats:
-    return _sealed(np.zeros(shape))
+    return sealed(np.zeros(shape))
 
 
 @lru_cache(maxsize=64)

@@ -50,7 +50,7 @@ def limit_savings(physics: Physics, problem: Problem, solution: Solution) -> dic
             per_bit = above(prices.task, 3 * prices.energy * problem.local_cost * physics.max_local**2)
             per_bit = np.where(problem.max_local == physics.max_local, per_bit, 0.0).sum(axis=0)
             add("user_max_frequency", physics.max_frequency, per_bit * duration / physics.cycles_per_bit)
-        if min(physics.max_radio_power.tolist()) < math.inf:
+        if physics.limits_radios:
             joules_per_bit = problem.exponent * (problem.noise_energy + physics.max_radio_power * duration)
             worth = prices.task - sending_prices(problem, prices)[:, None]
             per_joule = airtime * above(worth / joules_per_bit, prices.energy)

@@ -136,7 +136,8 @@ def _candidates(problem: Problem, guess: Guess, solver: str, gap: float) -> Iter
     """
     _, users, antennas = problem.downlink.shape
     variants = [(0.0, 1.0), (0.0, 0.0)] if _has_free_energy(problem) else []  # shares of beams and offloading
-    may_cost_nothing = variants or 0 in problem.penalty.tolist() or not np.count_nonzero(problem.arrivals)
+    has_work = np.count_nonzero(problem.arrivals) or np.count_nonzero(problem.demand)
+    may_cost_nothing = variants or 0 in problem.penalty.tolist() or not has_work
     if may_cost_nothing and problem.is_chain and judge(problem, idle := _idle_plan(problem)).cost == 0:
         yield Candidate(idle, _zero_prices(problem), 0)
     if problem.max_server < math.inf:

@@ -40,16 +40,14 @@ def state(problem: Problem, guess: Guess, features: Sequence[Any] = FEATURES) ->
 def read(problem: Problem, layout: Layout, x: Floats, y: Floats, Q: Complexes) -> tuple[Plan, Prices]:
     """The plan and the prices in an answer: the variables, the rows' multipliers, and Q in joules."""
     value, row = layout.variables, layout.rows
-    shares = x[:, value["airtime"]] if "airtime" in value else None
-    plan = Plan(
-        x[:, value["local"]], x[:, value["offload"]], x[:, value["server"]], Q / problem.slot_duration, shares
-    )
+    local, offload, server = (x[:, value[name]].copy() for name in ("local", "offload", "server"))
+    shares = x[:, value["airtime"]].copy() if "airtime" in value else None
     full_power = problem.slot_duration * problem.max_power
     prices = Prices(
-        energy=y[:, row["energy"]],
+        energy=y[:, row["energy"]].copy(),
         task=-y[:, row["task"]],
         server=-y[:, row["server work"]],
         power=y[:, row[transmitter.row(problem)]] / full_power if full_power < np.inf else np.zeros(len(x)),
-        received=y[:, row["received"]] if "received" in row else None,
+        received=y[:, row["received"]].copy() if "received" in row else None,
     )
-    return plan, prices
+    return Plan.adopt(local, offload, server, Q / problem.slot_duration, shares), prices

@@ -21,7 +21,7 @@ def add(program: Program, problem: Problem, guess: Guess) -> None:
     program.linear("energy", "airtime", problem.circuit_energy)
     if problem.tdma:
         program.row("slot", 1.0, -1.0, kind="≤", shared=True)
-        program.linear("slot", "airtime", 1.0)
+        program.linear("slot", "airtime")
     limited = sends & (problem.max_offload < np.inf)
     if limited.any():
         program.row("rate", guess.airtime, kind="≤")

@@ -15,5 +15,5 @@ def add(program: Program, problem: Problem, guess: Guess) -> None:
         return
     allowed = (problem.penalty < np.inf) & (problem.max_backlog < np.inf)
     program.variable("dropped", guess.bit_unit, upper=np.where(allowed, np.inf, 0.0), guess=guess.dropped)
-    program.linear("task", "dropped", 1.0)
+    program.linear("task", "dropped")
     program.linear(COST, "dropped", problem.penalty)

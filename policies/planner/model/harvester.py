@@ -25,5 +25,5 @@ def add(program: Program, problem: Problem, guess: Guess) -> None:
     widths = np.where(problem.piece_slope > 0, problem.slot_duration * problem.piece_width, 0.0)
     for piece in range(pieces):
         program.variable(f"piece {piece}", unit, upper=widths[:, :, piece], guess=unit / pieces)
-        program.linear("received", f"piece {piece}", 1.0)
+        program.linear("received", f"piece {piece}")
         program.linear("energy", f"piece {piece}", -problem.piece_slope[:, :, piece])

@@ -15,9 +15,9 @@
 A name stands for K variables or rows, one for each user, or for one that is `shared`. Values are in SI units:
 a number, or an array of shape [K] or [N,K] ([N] if shared). `unit` is the usual size of a quantity, in which
 the solver counts it. An upper limit of 0 removes a variable. Cubes and radios belong in rows that are ≤ 0.
+By default there is no upper limit, a guess or a constant is 0, and a coefficient or `kept` is 1.
 """
 
-import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -60,8 +60,8 @@ class Program:
         self,
         name: str,
         unit: Any,
-        upper: Any = math.inf,
-        guess: Any = 0.0,
+        upper: Any = None,
+        guess: Any = None,
         *,
         shared: bool = False,
         queue: bool = False,
@@ -71,13 +71,13 @@ class Program:
         self._values += unit, upper, guess
 
     def row(
-        self, name: str, unit: Any, constant: Any = 0.0, *, kind: str = "=", shared: bool = False
+        self, name: str, unit: Any, constant: Any = None, *, kind: str = "=", shared: bool = False
     ) -> None:
         """`kind` is "=", "≤", or "energy": a row ≤ 0 whose price is about that of a transmitted joule."""
         self._statements.append(("row", name, shared, kind))
         self._values += (unit, constant) if kind == "=" else (unit, constant, unit)
 
-    def linear(self, row: str, variable: str, coefficient: Any) -> None:
+    def linear(self, row: str, variable: str, coefficient: Any = None) -> None:
         self._statements.append(("linear", row, variable))
         self._values.append(coefficient)
 
@@ -89,7 +89,7 @@ class Program:
         self._statements.append(("radio", row, bits, airtime))
         self._values += noise, exponent
 
-    def store(self, variable: str, row: str, next_row: str, kept: Any = 1.0) -> None:
+    def store(self, variable: str, row: str, next_row: str, kept: Any = None) -> None:
         """The variable and both rows must have the same unit."""
         self._statements.append(("store", row, variable, next_row))
         self._values.append(kept)
@@ -117,14 +117,15 @@ class Program:
             coefficient=layout.default_coefficient.repeat(slots, axis=0),
             variable_unit=np.zeros(variables),
             row_unit=np.zeros(rows),
-            kept=np.zeros(len(pattern.stores)),
+            kept=layout.default_coefficient[0, : len(pattern.stores)].copy(),
             efficiency=np.zeros(users),
             trace=np.array((self._units[1], 0.0)),
             downlink=problem.downlink,
         )
         tables.variable_unit[0], tables.row_unit[-1] = 1.0, self._units[0]
         for (table, place), value in zip(places, self._values, strict=True):
-            tables[table][place] = value
+            if value is not None:
+                tables[table][place] = value
         return layout, tables
 
 

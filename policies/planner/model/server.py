@@ -19,11 +19,11 @@ def add(program: Program, problem: Problem, guess: Guess) -> None:
     initial[0] = -problem.server_backlog * without_deadline
     program.row("server work", unit, initial, shared=True)
     program.variable("server", unit, upper=problem.max_server, guess=guess.server, shared=True)
-    program.linear("server work", "server", 1.0)
+    program.linear("server work", "server")
     program.cube(COST, "server", problem.server_cost)
     if without_deadline:
         program.variable("waiting", unit, guess=guess.server, shared=True, queue=True)
-        program.linear("server work", "waiting", 1.0)
+        program.linear("server work", "waiting")
         program.row("server inbox", unit, shared=True)
         program.linear("server inbox", "waiting", -1.0)
         program.linear("server inbox", "offload", -1.0)

@@ -27,7 +27,7 @@ def add(program: Program, problem: Problem, guess: Guess) -> None:
     program.linear(f"due in {deadline}", "offload", -1.0)
     for d in range(deadline):
         program.variable(f"served {d}", unit, guess=guess.server / deadline, shared=True)
-        program.linear(f"due in {d}", f"served {d}", 1.0)
+        program.linear(f"due in {d}", f"served {d}")
         program.linear("server work", f"served {d}", -1.0)
         program.variable(f"server queue {d}", unit, upper=room, shared=True)
         program.store(f"server queue {d}", f"due in {d + 1}", f"due in {d}")

@@ -13,11 +13,11 @@ from policies.planner.problem import Problem
 
 def add(program: Program, problem: Problem, guess: Guess) -> None:
     program.variable("local", guess.bit_unit, upper=problem.max_local, guess=guess.local)
-    program.linear("task", "local", 1.0)
+    program.linear("task", "local")
     program.cube("energy", "local", problem.local_cost)
 
     program.variable("offload", guess.bit_unit, upper=problem.max_offload, guess=guess.offload)
-    program.linear("task", "offload", 1.0)
+    program.linear("task", "offload")
     airtime = "airtime" if problem.has_airtime else None
     program.radio("energy", "offload", airtime, problem.noise_energy, problem.exponent)
     if problem.sending_cost:

@@ -67,6 +67,16 @@ class Factors(NamedTuple):
     beams: Floats  # [1, K + 1, K + 1] scratch, with slots in the lanes
 
 
+class Answer(NamedTuple):
+    """The best iterate in SI units, and two arrays of scratch. These are not grouped."""
+
+    x: Floats  # [N,variables]
+    y: Floats  # [N,rows]
+    Q: Complexes  # [N,M,M] joules
+    signs: np.ndarray  # [N,rows + 1]
+    limited: np.ndarray  # [variables]
+
+
 class Workspace(NamedTuple):
     model: Model
     point: Point
@@ -74,7 +84,9 @@ class Workspace(NamedTuple):
     best: Point  # only x, y and Q are kept
     at: Linearised
     factors: Factors
+    answer: Answer
     work: Complexes  # [2, M, M] scratch
+    state: np.ndarray  # [1] of STATE
 
 
 # What lasts from one call of the method to the next. `limited` counts the variables with an upper limit.
@@ -121,15 +133,17 @@ def _kept_workspace(size: Size, _thread: int) -> tuple[np.ndarray, Workspace]:
 def _new_workspace(size: Size) -> tuple[np.ndarray, Workspace]:
     """One block of zeros, and the arrays in it."""
     shapes = _shapes(*size)
-    ends = list(accumulate(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in shapes))
+    # No four lanes may straddle two cache lines, so every array starts at a multiple of their size.
+    sizes = (math.prod(shape) * np.dtype(kind).itemsize for shape, kind in shapes)
+    ends = list(accumulate(size + -size % (8 * LANES) for size in sizes))
     memory = np.zeros(ends[-1] + 64, np.uint8)
-    first = -memory.ctypes.data % 64  # no four lanes may straddle two cache lines
+    first = -memory.ctypes.data % 64
     arrays = (
         np.ndarray(*part, memory, first + start) for part, start in zip(shapes, [0, *ends], strict=False)
     )
-    kinds: tuple[Any, ...] = Model, Point, Point, Point, Linearised, Factors
+    kinds: tuple[Any, ...] = Model, Point, Point, Point, Linearised, Factors, Answer
     parts = [kind(*islice(arrays, len(kind._fields))) for kind in kinds]
-    return memory, Workspace._make([*parts, next(arrays)])
+    return memory, Workspace._make([*parts, *arrays])
 
 
 def _shapes(
@@ -144,7 +158,7 @@ def _shapes(
     radios: int,
     by_slot: bool,
     branches: bool,
-) -> list[tuple[tuple[int, ...], type]]:
+) -> list[tuple[tuple[int, ...], Any]]:
     """The shape and type of each array of a workspace, in the order of the fields."""
     groups = -(-slots // LANES)
 
@@ -174,5 +188,11 @@ def _shapes(
         *complexes(antennas, users, users),
         *reals(variables, rows + 1),
         *((shape, float) for shape in factors),
+        ((slots, variables), float),
+        ((slots, rows), float),
+        ((slots, antennas, antennas), complex),
+        ((slots, rows + 1), np.uint8),
+        ((variables,), np.uint32),
         ((2, antennas, antennas, LANES), complex),
+        ((1,), STATE),
     ]

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from policies.planner import model
 from policies.planner.guess import Guess
 from policies.planner.model.pattern import Layout
 from policies.planner.model.program import Tables
-from policies.planner.newton.arrays import STATE, empty_workspace
-from policies.planner.newton.method import CORRECTING, FINISHED, Answer, Strategy, iterate
+from policies.planner.newton.arrays import Workspace, empty_workspace
+from policies.planner.newton.method import CORRECTING, FINISHED, Strategy, iterate
 from policies.planner.problem import Problem
 from policies.planner.proof.prices import tidy
 from policies.planner.size import BY_SLOT, elimination_orders
@@ -57,6 +58,7 @@ def candidates(
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
     layout, tables = model.state(problem, guess, features)
     horizon = len(problem.parent) if problem.is_chain else problem.probability.sum()
+    is_long = len(problem.parent) * len(layout.owners) ** 2 >= _LONG
     for order in elimination_orders(problem):
         for how in STRATEGIES:
             if gap > 1e-7:
@@ -65,42 +67,31 @@ def candidates(
                 how = how._replace(stiffness=how.stiffness * 100 / horizon)
             if order != BY_SLOT:  # it loses more digits, and needs stiffer stores
                 how = how._replace(stiffness=10 * how.stiffness)
-            answer, iterations = _run(layout, tables, how, order == BY_SLOT)
-            plan, prices = model.read(problem, layout, answer.x, answer.y, answer.Q)
-            yield Candidate(plan, tidy(problem, prices), iterations)
+            space = empty_workspace(
+                layout.pattern, problem.downlink.shape, order == BY_SLOT, not problem.is_chain
+            )
+            if is_long:
+                _watch(partial(_run, layout, tables, how, space, order), space.state[0])
+            else:
+                _run(layout, tables, how, space, order)
+            plan, prices = model.read(problem, layout, space.answer.x, space.answer.y, space.answer.Q)
+            yield Candidate(plan, tidy(problem, prices), space.state["iteration"].item())
 
 
-def _run(layout: Layout, tables: Tables, how: Strategy, by_slot: bool) -> tuple[Answer, int]:
-    slots, _, antennas = tables.downlink.shape
-    space = empty_workspace(layout.pattern, tables.downlink.shape, by_slot, tables.probability[-1] < 1)
-    state = np.zeros(1, STATE)[0]
-    answer = Answer(
-        np.zeros(tables.upper.shape),
-        np.zeros((slots, len(layout.owners))),
-        np.zeros((slots, antennas, antennas), complex),
-        np.zeros(tables.constant.shape, np.uint8),
-        np.zeros(tables.upper.shape[1], np.uint32),
-    )
+def _run(layout: Layout, tables: Tables, how: Strategy, space: Workspace, order: str) -> None:
+    iterate(layout.pattern, tables, how, space)
+    if order == BY_SLOT:
+        return
+    from policies.planner.newton.by_user import ByUser  # SciPy is slow to import
 
-    def run() -> None:
-        iterate(layout.pattern, tables, how, space, state, answer)
-        if by_slot:
-            return
-        from policies.planner.newton.by_user import ByUser  # SciPy is slow to import
-
-        system = ByUser(layout, tables, space, state)
-        with np.errstate(all="ignore"):
-            while state["phase"] != FINISHED:
-                if state["phase"] != CORRECTING:
-                    system.factorise()
-                system.solve()
-                iterate(layout.pattern, tables, how, space, state, answer)
-
-    if slots * len(layout.owners) ** 2 < _LONG:
-        run()
-    else:
-        _watch(run, state)
-    return answer, int(state["iteration"])
+    state = space.state[0]
+    system = ByUser(layout, tables, space, state)
+    with np.errstate(all="ignore"):
+        while state["phase"] != FINISHED:
+            if state["phase"] != CORRECTING:
+                system.factorise()
+            system.solve()
+            iterate(layout.pattern, tables, how, space)
 
 
 def _watch(run: Callable[[], None], state: Any) -> None:

@@ -11,7 +11,6 @@ from policies.planner.newton import by_slot, direction, start
 from policies.planner.newton.arrays import Workspace
 from policies.planner.newton.lanes import group
 from policies.planner.newton.linearise import carry_stores, linearise
-from simulator.arrays import Complexes, Floats
 
 # Once the products x·z are small enough, a polishing step keeps them and only removes the residuals. Its
 # change of prices is tiny, and so is the rounding that it brings.
@@ -39,31 +38,19 @@ class Strategy(NamedTuple):
     patience: int  # iterations
 
 
-class Answer(NamedTuple):
-    """The best iterate in SI units, and two arrays of scratch."""
-
-    x: Floats  # [N,variables]
-    y: Floats  # [N,rows]
-    Q: Complexes  # [N,M,M] joules
-    signs: np.ndarray  # [N,rows + 1]
-    limited: np.ndarray  # [variables]
-
-
 _RUNAWAY = 1e18  # a gap this many times the objective: the prices diverge
 _STALL = 12  # iterations without progress near the end, where rounding has taken over
 
 
 @entry
-def iterate(
-    pattern: Pattern, tables: Tables, how: Strategy, space: Workspace, state: Any, answer: Answer
-) -> None:
-    """Runs until `state.phase` is FINISHED, and leaves an unproven answer.
+def iterate(pattern: Pattern, tables: Tables, how: Strategy, space: Workspace) -> None:
+    """Runs until the state's phase is FINISHED, and leaves an unproven answer.
 
     If the workspace has no room for the factors of `by_slot`, it also returns whenever the Newton system is
     to be solved. The caller then does that, and calls again.
     """
     model, point, move, at = space.model, space.point, space.move, space.at
-    users = tables.downlink.shape[1]
+    state, answer, users = space.state[0], space.answer, tables.downlink.shape[1]
     slots = 0.0  # on the way from the first slot to a last one
     for i in range(len(tables.probability)):
         slots += tables.probability[i]

@@ -30,9 +30,11 @@ def check_task_flow(problem: Problem, labels: Labels, *, explain: bool) -> None:
 
 def overloaded(problem: Problem) -> bool:
     """The test that every solve makes."""
-    if problem.server_backlog and _server_is_behind(problem):
+    p = problem
+    if p.server_backlog and _server_is_behind(p):
         return True
-    return bool((problem.arrivals > problem.max_local).any()) and _Queues(problem).overloaded()
+    at_once = p.max_local if p.tdma or p.max_server < math.inf else p.max_local + p.max_offload
+    return bool(np.count_nonzero(p.arrivals > at_once)) and _Queues(p).overloaded()
 
 
 def overload_reason(problem: Problem, labels: Labels) -> str | None:

@@ -13,15 +13,16 @@ from simulator.arrays import Floats
 
 
 def tidy(problem: Problem, prices: Prices) -> Prices:
-    """For prices whose Z is positive definite already. NaN stands for a row that the solver left out."""
-    received = prices.energy if prices.received is None else prices.received
-    a, b, c, theta, nu = map(_own, (prices.energy, prices.task, prices.server, prices.power, received))
-    _tidy(problem, a, b, c, theta, nu, np.zeros(len(c)), np.zeros(len(c)))
-    return Prices(a, b, c, theta, None if prices.received is None else nu)
+    """Changes the prices in place. Their Z must be positive definite. NaN stands for a row left out."""
+    received = prices.energy if prices.received is None else prices.received  # only pieces use it
+    scratch = np.zeros((2, len(prices.server)))
+    _tidy(problem, prices.energy, prices.task, prices.server, prices.power, received, scratch)
+    return prices
 
 
-def _own(values: Floats) -> Floats:
-    return np.array(values, float, order="C")
+def _copied(*parts: Floats | None) -> Prices:
+    """Prices with arrays of their own, which `tidy` may change."""
+    return Prices(*(np.array(part, float, order="C") for part in parts if part is not None))
 
 
 def admissible(problem: Problem, prices: Prices) -> Prices:
@@ -37,12 +38,12 @@ def admissible(problem: Problem, prices: Prices) -> Prices:
     has_work = path_sums(problem.arrivals, problem.parent) > 0
     sending = problem.max_offload.any(axis=1).astype(int)
     fed = (path_sums(sending, problem.parent) > sending) | (problem.server_backlog > 0)
-    shrunk = Prices(
-        energy=np.where(has_energy, energy / excess, np.nan),
-        task=np.where(has_work, prices.task, np.nan),
-        server=np.where(fed, prices.server, np.nan),
-        power=power,
-        received=None if prices.received is None else received / excess,
+    shrunk = _copied(
+        np.where(has_energy, energy / excess, np.nan),
+        np.where(has_work, prices.task, np.nan),
+        np.where(fed, prices.server, np.nan),
+        power,
+        None if prices.received is None else received / excess,
     )
     return tidy(problem, shrunk)
 
@@ -62,22 +63,21 @@ def proves_infeasible(problem: Problem, prices: Prices) -> bool:
     free = problem._replace(server_cost=0.0, sending_cost=0.0).changed(
         penalty=np.where(problem.penalty < math.inf, 0.0, math.inf), backlog_cost=0.0, charge_value=0.0
     )
-    ray = tidy(free, Prices(energy, prices.task, server, power, received))
+    ray = tidy(free, _copied(energy, prices.task, server, power, received))
     # With free energy, an unlimited CPU or radio would earn without limit.
     later = np.minimum.accumulate(np.roll(server, -1)[-2::-1])[::-1] * problem.is_chain
     ceiling = np.where(problem.max_offload == math.inf, np.append(later, 0.0)[:, None], math.inf)
     ceiling[problem.max_local == math.inf] = 0
     task = np.where(ray.energy == 0, np.minimum(ray.task, ceiling), ray.task)
-    value, size = lagrangian(problem, tidy(free, Prices(ray.energy, task, server, power, ray.received)), 0.0)
+    ray = tidy(free, _copied(ray.energy, task, server, power, ray.received))
+    value, size = lagrangian(problem, ray, 0.0)
     return value > 1e-12 * size
 
 
 @entry
-def _tidy(
-    p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, mean: Floats, share: Floats
-) -> None:
+def _tidy(p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, scratch: Floats) -> None:
     slots, users = a.shape
-    highest = 0.0
+    mean, share, highest = scratch[0], scratch[1], 0.0
     for k in range(users):
         for i in range(slots):
             j = p.parent[i]
@@ -97,7 +97,9 @@ def _tidy(
         prohibitive = top / (p.local_cost[k] * 1e-24 * bits * bits)
         for i in range(slots):
             # Slightly inside, so that Z stays semidefinite through rounding.
-            a[i, k], nu[i, k], mean[i] = (1 - 1e-13) * a[i, k], (1 - 1e-13) * nu[i, k], 0.0
+            a[i, k], mean[i] = (1 - 1e-13) * a[i, k], 0.0
+            if p.piece_width.shape[2]:
+                nu[i, k] *= 1 - 1e-13
             prohibitive = max(prohibitive, top / (p.noise_energy[i, k] * p.exponent[k]))
             prohibitive = a[i, k] if a[i, k] > prohibitive else prohibitive
         for i in range(slots - 1, -1, -1):

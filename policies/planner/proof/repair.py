@@ -24,20 +24,13 @@ def repair(problem: Problem, plan: Plan, *, beams: bool = True) -> None:
     """
     airtime = np.ones(plan.local.shape) if plan.airtime is None else plan.airtime
     scratch = np.zeros((9, len(plan.server)))
-    _mend(problem, plan.local, plan.offload, airtime, plan.server, plan.covariance, beams, scratch)
+    may_wait = _mend(problem, plan.local, plan.offload, airtime, plan.server, plan.covariance, beams, scratch)
     # Where an energy price is zero the plan is not unique. Ascending order is as feasible and as cheap,
     # unless a deadline or a battery's losses tie work to its slot.
     if problem.is_chain and problem.server_deadline == math.inf:
         plan.server.sort()
-    if problem.is_chain and _may_wait(problem):
+    if problem.is_chain and may_wait:
         plan.local.sort(axis=0)
-
-
-def _may_wait(p: Problem) -> bool:
-    if min(p.capacity.tolist()) < math.inf or min(p.retention.tolist()) < 1:
-        return False
-    reasons = p.backlog_cost, np.isfinite(p.max_backlog[:-1]), p.max_local[1:] < p.max_local[:-1]
-    return not any(map(np.count_nonzero, reasons))
 
 
 @entry
@@ -50,7 +43,8 @@ def _mend(
     Q: Complexes,
     beams: bool,
     table: Floats,
-) -> None:
+) -> bool:
+    """Returns whether local computing may be put off to a later slot at no cost."""
     slots, users = local.shape
     spare = table[8]
     for i in range(slots):
@@ -80,6 +74,23 @@ def _mend(
     _mend_queue(table, p.parent, np.inf)
     for i in range(slots):
         server[i] = table[_LOCAL, i]
+    return _may_wait(p)
+
+
+@kernel
+def _may_wait(p: Problem) -> bool:
+    slots, users = p.arrivals.shape
+    for k in range(users):
+        if p.capacity[k] < np.inf or p.retention[k] < 1 or p.backlog_cost[slots - 1, k]:
+            return False
+        for i in range(slots - 1):
+            if (
+                p.backlog_cost[i, k]
+                or p.max_backlog[i, k] < np.inf
+                or p.max_local[i + 1, k] < p.max_local[i, k]
+            ):
+                return False
+    return True
 
 
 @kernel

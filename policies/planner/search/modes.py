@@ -111,6 +111,6 @@ class _SharedSlot:
         for index, speed in enumerate(self.speeds):
             name = f"share at speed {index}"
             program.variable(name, 1.0, upper=np.where(speed > 0, math.inf, 0.0), guess=0.5 / len(_SPEEDS))
-            program.linear("modes", name, 1.0)
+            program.linear("modes", name)
             program.linear("task", name, speed)
             program.linear("energy", name, problem.local_cost * speed**3)
