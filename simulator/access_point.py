@@ -44,15 +44,10 @@ class Transceiver:
         clock.env.process(self.run())
 
     def run(self) -> Process:
-        ledger, orders, phases, duration = (
-            self._ledger,
-            self._orders,
-            self._clock.next,
-            self._physics.slot_duration,
-        )
+        ledger, orders, duration = self._ledger, self._orders, self._physics.slot_duration
         write_power, write_airtime = ledger.writer("transmit_power"), ledger.writer("requested_airtime")
-        while True:
-            yield phases["transmit"]
+        for _ in range(self._clock.slots):
+            yield self._clock.next["transmit"]
             received = self._radiate()
             if self._physics.harvester is None:
                 pairs = zip(self._efficiency, received, strict=True)
@@ -68,12 +63,8 @@ class Transceiver:
     def _radiate(self) -> list[float]:
         """Judge the ordered covariance, set `power`, and return the watts that each user receives."""
         ledger, orders, limit = self._ledger, self._orders, self._physics.max_transmit_power
-        powers, applied, slot, was_cut = (
-            orders.eigenvalues,
-            ledger.applied_covariance,
-            self._clock.slot,
-            False,
-        )
+        applied, slot = ledger.applied_covariance, self._clock.slot
+        powers, was_cut = orders.eigenvalues, False
         if orders.skew > 0:
             ledger.flags(_NOT_HERMITIAN, None, orders.skew, 0.0, fraction(orders.skew, max(map(abs, powers))))
         if powers[0] < 0 and ledger.flags(
@@ -142,14 +133,15 @@ class Server:
         self._physics, self._clock, self._ledger, self._orders = physics, clock, ledger, orders
         clock.env.process(self.run())
 
+    def admit_inbox(self) -> None:
+        self.queue.admit(self.inbox)
+        self.inbox = 0.0
+
     def run(self) -> Process:
         physics, ledger, clock, queue = self._physics, self._ledger, self._clock, self.queue
         write = ledger.writer("server", "server_queue", "server_slot_energy", "server_frequency")
         hertz_per_bit = physics.server_cycles_per_bit / physics.slot_duration
         for slots_after in reversed(range(clock.slots)):
-            yield clock.next["arrive"]
-            queue.admit(self.inbox)
-            self.inbox = 0.0
             yield clock.next["work"]
             bits = self._orders.server
             hertz, limit = bits * hertz_per_bit, physics.server_max_frequency

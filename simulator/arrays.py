@@ -1,6 +1,8 @@
 """Array types, and checked, read-only copies of users' numbers."""
 
+import math
 import reprlib
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -22,6 +24,12 @@ def sealed(array: NDArray[Any]) -> NDArray[Any]:
     """The same array, made read-only. It is for a new one, which needs no copy."""
     array.setflags(False)
     return array
+
+
+@lru_cache(maxsize=64)
+def shared_zeros(*shape: int) -> Floats:
+    """Zeros that all callers can share, as nothing can make them writable."""
+    return np.frombuffer(bytes(8 * math.prod(shape))).reshape(shape)
 
 
 def numeric(name: str, values: Any, dtype: type = float) -> NDArray[Any]:

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
 from functools import cached_property
 
-import numpy as np
-
 from simulator.arrays import Floats
 from simulator.errors import ViolationError
 from simulator.violations import MAX_TOLERANCE, TOLERANCE, Violation
@@ -38,7 +36,8 @@ class Books:
     @cached_property
     def imbalance(self) -> float:
         """The largest fraction of any account, in magnitude. NaN if a sum overflowed."""
-        return float(np.abs(np.concatenate([self.user_bits, self.user_joules, [self.server_bits]])).max())
+        fractions = [*self.user_bits.tolist(), *self.user_joules.tolist(), self.server_bits]
+        return math.nan if any(map(math.isnan, fractions)) else float(max(map(abs, fractions)))
 
     @property
     def closed(self) -> bool:

@@ -17,46 +17,39 @@ PHASES = (
 
 
 class Clock:
-    """Calls the phases in order. A process waits for one with `yield clock.next["arrive"]`.
+    """Calls the phases in order. A process waits for one with `yield clock.next["work"]`.
 
     A phase is one SimPy event that all its processes wait on, and the next is called only when it has
     been handled. So all phases of slot i happen at time i, and their order owes nothing to delays.
+    A slot begins with "arrive", which a process reaches with `yield clock.env.timeout(1)`.
     """
 
     def __init__(self, slots: int) -> None:
-        self.env = simpy.Environment()
+        self.env = env = simpy.Environment()
         self.slots = slots
         self.slot = 0
-        self.next = {phase: simpy.Event(self.env) for phase in PHASES if phase != "decide"}
-        self._paused = False
-        self._process: simpy.Process | None = None
+        self.next = {"transmit": simpy.Event(env), "work": simpy.Event(env), "deadline": simpy.Event(env)}
 
     @property
     def finished(self) -> bool:
         return self.slot == self.slots
 
-    def advance(self) -> None:
-        """Run until the next decision is due, or to the end."""
-        if self._process is None:  # started last, so that every other process is already waiting
-            self._process = self.env.process(self._tick())
-        else:
-            self._call("transmit")
-        self._paused, step = False, self.env.step
-        while not self._paused:
-            step()
+    def play_slot(self) -> None:
+        """Run from one decision to the next, or to the end."""
+        self._call("transmit")
+        self._call("work")
+        if self.slot == self.slots - 1:
+            self._call("deadline")
+        self.slot += 1
+        self.catch_up()
 
-    def _tick(self) -> Process:
-        while self.slot < self.slots:
-            yield self._call("arrive")
-            self._paused = True
-            yield self.next["transmit"]  # called by `advance`, once the decision is made
-            yield self._call("work")
-            if self.slot == self.slots - 1:
-                yield self._call("deadline")
-            yield self.env.timeout(1)
-            self.slot += 1
-        self._paused = True
+    def catch_up(self) -> None:
+        """Handle every event that is due in the present slot."""
+        env = self.env
+        while env.peek() <= self.slot:
+            env.step()
 
-    def _call(self, phase: str) -> simpy.Event:
+    def _call(self, phase: str) -> None:
         event, self.next[phase] = self.next[phase], simpy.Event(self.env)
-        return event.succeed()
+        event.succeed()
+        self.catch_up()

@@ -5,6 +5,10 @@ server in one slot are served evenly. A bit that is never computed counts until 
 unless it is dropped. Dropped bits have no delay.
 """
 
+from bisect import bisect_left, bisect_right
+from itertools import accumulate
+from typing import NamedTuple
+
 import numpy as np
 
 from simulator.arrays import Floats
@@ -14,10 +18,28 @@ from simulator.arrays import Floats
 _NEGLIGIBLE = 1e-6
 
 
-def kept_arrivals(arrivals: Floats, local: Floats, offload: Floats, dropped: Floats) -> Floats:
+class Delays(NamedTuple):
+    mean: float
+    worst: int
+
+
+def delays(arrivals: Floats, local: Floats, offload: Floats, server: Floats, dropped: Floats) -> Delays:
+    """The mean follows from Little's formula: the bits present in each slot, summed, over all bits."""
+    if np.count_nonzero(dropped):
+        arrivals = _kept_arrivals(arrivals, local, offload, dropped)
+    served = server.tolist()
+    server_done = _departure_slots(list(map(sum, offload.tolist())), served)
+    total, present, worst = 0.0, -sum(accumulate(served[:-1])), 0
+    for inflow, computed, sent in zip(arrivals.T.tolist(), local.T.tolist(), offload.T.tolist(), strict=True):
+        arrived = list(accumulate(inflow))
+        total += arrived[-1]
+        present += sum(arrived) - sum(accumulate(computed[:-1]))
+        worst = max(worst, _longest_wait(arrived, computed, sent, server_done, _NEGLIGIBLE * max(inflow)))
+    return Delays(present / total if total else 0.0, worst)
+
+
+def _kept_arrivals(arrivals: Floats, local: Floats, offload: Floats, dropped: Floats) -> Floats:
     """The arrivals without the bits that were dropped later. These are the oldest after a slot's work."""
-    if not dropped.any():
-        return arrivals
     kept = arrivals.copy()
     for user in np.flatnonzero(dropped.any(axis=0)):
         # In order of arrival, the user's bits form stretches that are served and dropped in turn.
@@ -29,31 +51,24 @@ def kept_arrivals(arrivals: Floats, local: Floats, offload: Floats, dropped: Flo
     return kept
 
 
-def mean_delay(arrivals: Floats, local: Floats, server: Floats) -> float:
-    """By Little's formula: the bits present in each slot, summed, over the bits that arrived."""
-    total = arrivals.sum()
-    if total == 0:
-        return 0.0
-    finished = local.sum(axis=1) + server
-    present = (arrivals.sum(axis=1) - finished).cumsum() + finished
-    return float(present.sum() / total)
+def _longest_wait(
+    arrived: list[float], computed: list[float], sent: list[float], server_done: list[int], negligible: float
+) -> int:
+    """Of one user's bits. `arrived` counts them up to each slot, so bisection finds a bit's arrival slot."""
+    oldest, longest = negligible, 0  # the place of the oldest waiting bit among all that arrive
+    for slot, offload in enumerate(sent):
+        left = computed[slot] + offload
+        if left > negligible:
+            wait = (server_done[slot] if offload > negligible else slot) + 1 - bisect_right(arrived, oldest)
+            longest = wait if wait > longest else longest
+        oldest += left
+    return max(longest, len(arrived) - bisect_right(arrived, oldest))
 
 
-def worst_delay(arrivals: Floats, local: Floats, offload: Floats, server: Floats) -> int:
-    slots, negligible = len(arrivals), _NEGLIGIBLE * arrivals.max(axis=0)
-    left = local + offload
-    # Row i has the arrival slot of each user's oldest bit in slot i, and one more row that after the end.
-    gone = np.zeros((slots + 1, arrivals.shape[1]))
-    left.cumsum(axis=0, out=gone[1:])
-    queues = zip(arrivals.cumsum(axis=0).T, (gone + negligible).T, strict=True)
-    oldest = np.array([arrived.searchsorted(first, "right") for arrived, first in queues]).T
-    server_done = _departure_slots(offload.sum(axis=1), server)
-    done = np.where(offload > negligible, server_done[:, None], np.arange(slots)[:, None])
-    delays = (done - oldest[:-1] + 1)[left > negligible]
-    return int(delays.max(initial=slots - oldest[-1].min()))
-
-
-def _departure_slots(inflow: Floats, outflow: Floats) -> np.ndarray:
+def _departure_slots(inflow: list[float], outflow: list[float]) -> list[int]:
     """The slot in which the last of each slot's inflow is served."""
-    served = outflow.cumsum().searchsorted(inflow.cumsum() - _NEGLIGIBLE * inflow.max())
-    return np.minimum(np.maximum(served, np.arange(1, len(inflow) + 1)), len(inflow) - 1)
+    served, negligible, last = list(accumulate(outflow)), _NEGLIGIBLE * max(inflow), len(inflow) - 1
+    return [
+        bisect_left(served, reached - negligible, min(slot + 1, last), last)
+        for slot, reached in enumerate(accumulate(inflow))
+    ]

@@ -32,9 +32,11 @@ class Ledger:
     def __init__(self, trace: Trace, clock: Clock, tolerance: float) -> None:
         self.tolerance = tolerance
         self.largest_forgiven = 0.0
-        shape = (trace.slots, trace.antennas, trace.antennas)
-        self.requested_covariance: Complexes = np.zeros(shape, complex)
-        self.applied_covariance: Complexes = np.zeros(shape, complex)
+        slots, users, antennas = trace.downlink.shape
+        self.requested_covariance: Complexes = np.zeros((slots, antennas, antennas), complex)
+        self.applied_covariance: Complexes = np.zeros((slots, antennas, antennas), complex)
+        self._local, self._offload = np.zeros((slots, users)), np.zeros((slots, users))
+        self._server = np.zeros(slots)
         self.breaches: list[tuple[str, Violation]] = []  # each with its stage
         self._trace, self._clock = trace, clock
         self._rows: dict[tuple[str, ...], array[float]] = {}
@@ -48,13 +50,27 @@ class Ledger:
         """
         return self._rows.setdefault(names, array("d")).fromlist
 
+    def note_request(
+        self, slots: int | slice, local: Floats, offload: Floats, server: Floats, covariance: Complexes
+    ) -> None:
+        """Keep what was asked for in one slot or in several, as it came."""
+        self._local[slots], self._offload[slots], self._server[slots] = local, offload, server
+        self.requested_covariance[slots] = covariance
+
     def columns(self, per_user: Container[str]) -> dict[str, Floats]:
         """Every column as an array [N,K] if its name is in `per_user`, and [N] otherwise."""
-        columns: dict[str, Floats] = {}
+        columns = {
+            "arrivals": self._trace.arrivals,
+            "requested_local": self._local,
+            "requested_offload": self._offload,
+            "requested_server": self._server,
+        }
         for names, rows in self._rows.items():
-            shape = self._trace.arrivals.shape if names[0] in per_user else (self._trace.slots,)
-            table = np.ndarray((*shape, len(names)), buffer=rows)
-            columns.update(zip(names, table.transpose(-1, *range(len(shape))).copy(), strict=True))
+            shape = self._local.shape if names[0] in per_user else self._server.shape
+            table = np.ndarray((len(rows) // len(names), len(names)), float, rows).T.copy()
+            table = table.reshape(-1, *shape)
+            for index, name in enumerate(names):
+                columns[name] = table[index]
         return columns
 
     def violations(self) -> list[Violation]:

@@ -39,21 +39,17 @@ class Orders:
     def __init__(self, ledger: Ledger, downlink: Complexes) -> None:
         self.ever_gave_airtime = False
         self._ledger, self._downlink = ledger, downlink
-        self._write_local = ledger.writer("requested_local")
-        self._write_offload = ledger.writer("requested_offload")
-        self._write_server = ledger.writer("requested_server")
 
     def take_action(self, action: Any, slot: int) -> None:
         """Take whatever a policy returned."""
         _, users, antennas = self._downlink.shape
-        local = self._read(action, "local", (users,)).tolist()
-        offload = self._read(action, "offload", (users,)).tolist()
-        server = float(self._read(action, "server", ()))
+        local, offload = self._read(action, "local", (users,)), self._read(action, "offload", (users,))
+        server = self._read(action, "server", ())
         covariance = self._read(action, "covariance", (antennas, antennas), complex)
         gave_airtime = getattr(action, "airtime", None) is not None
         airtime = self._read(action, "airtime", (users,)).tolist() if gave_airtime else None
-        self._take_bits(local, offload, server, airtime)
-        self._ledger.requested_covariance[slot] = covariance
+        self._ledger.note_request(slot, local, offload, server, covariance)
+        self._take_bits(local.tolist(), offload.tolist(), float(server), airtime)
         self.skew, self.eigenvalues, self.received = self._measure(self._valid_covariance(covariance), slot)
 
     def take_plan(self, plan: Plan) -> Iterator[int]:
@@ -65,28 +61,24 @@ class Orders:
         at_once = 1 + _VALUES_AT_ONCE // (antennas * (users + antennas))
         for start in range(0, slots, at_once):
             block, numbers = slice(start, start + at_once), range(slots)[start : start + at_once]
-            if not (_has_own_types(plan) and _is_moderate(plan.covariance[block])):
+            if not (_has_own_types(plan) and _is_moderate(covariance := plan.covariance[block])):
                 for slot in numbers:
                     self.take_action(plan.action(slot), slot)
                     yield slot
                 continue
-            self._ledger.requested_covariance[block] = plan.covariance[block]
-            beams = zip(*self._measure(plan.covariance[block], block), strict=True)
-            bits = (part[block].tolist() for part in (plan.local, plan.offload, plan.server))
+            local, offload, server = plan.local[block], plan.offload[block], plan.server[block]
+            self._ledger.note_request(block, local, offload, server, covariance)
             shares = [None] * len(numbers) if plan.airtime is None else plan.airtime[block].tolist()
-            for slot, beam, local, offload, server, airtime in zip(
-                numbers, beams, *bits, shares, strict=True
-            ):
-                self._take_bits(local, offload, server, airtime)
+            all_bits = zip(local.tolist(), offload.tolist(), server.tolist(), shares, strict=True)
+            beams = zip(*self._measure(covariance, block), strict=True)
+            for slot, bits, beam in zip(numbers, all_bits, beams, strict=True):
+                self._take_bits(*bits)
                 self.skew, self.eigenvalues, self.received = beam
                 yield slot
 
     def _take_bits(
         self, local: list[float], offload: list[float], server: float, airtime: list[float] | None
     ) -> None:
-        self._write_local(local)
-        self._write_offload(offload)
-        self._write_server([server])
         amounts = [*local, *offload, server]
         if not (min(amounts) >= 0 and sum(amounts) < math.inf):  # a NaN can slip past min, but not past sum
             for user, queue in enumerate(self.queues):

@@ -1,15 +1,13 @@
 """The interface between the simulator and whatever decides."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.arrays import Complexes, Floats, brief
+from simulator.arrays import Complexes, Floats, brief, shared_zeros
 from simulator.physics import physics_of
 from simulator.system import System
 from simulator.trace import Trace
@@ -59,14 +57,14 @@ class Observation:
 
     def __post_init__(self) -> None:
         if self.ambient is _NOT_GIVEN:
-            object.__setattr__(self, "ambient", _zeros(len(self.queues)))
+            object.__setattr__(self, "ambient", shared_zeros(len(self.queues)))
         if self.due_by is _NOT_GIVEN:
-            object.__setattr__(self, "due_by", _zeros(0, len(self.queues)))
+            object.__setattr__(self, "due_by", shared_zeros(0, len(self.queues)))
         if self.server_due_by is _NOT_GIVEN:
-            object.__setattr__(self, "server_due_by", _zeros(0))
+            object.__setattr__(self, "server_due_by", shared_zeros(0))
         last = self.slots_left == 1
         if self.due is _NOT_GIVEN:
-            due = self.due_by[0] if len(self.due_by) else _zeros(len(self.queues))
+            due = self.due_by[0] if len(self.due_by) else shared_zeros(len(self.queues))
             object.__setattr__(self, "due", self.queues if last else due)
         if self.server_due is _NOT_GIVEN:
             server_due = float(self.server_due_by[0]) if len(self.server_due_by) else 0.0
@@ -107,12 +105,6 @@ class Observation:
             f"Observation(slot={self.slot}, slots={self.slots}, queues={brief(self.queues)}, "
             f"batteries={brief(self.batteries)}, server_queue={brief(self.server_queue)})"
         )
-
-
-@lru_cache(maxsize=64)
-def _zeros(*shape: int) -> Floats:
-    """Zeros that observations can share, as nothing can make them writable."""
-    return np.frombuffer(bytes(8 * math.prod(shape))).reshape(shape)
 
 
 @dataclass(frozen=True, eq=False, slots=True, repr=False)

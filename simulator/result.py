@@ -7,14 +7,13 @@ to the ledger in its process and add its field to `Record`, from which `COLUMNS`
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator import delay
 from simulator.arrays import Complexes, Floats
 from simulator.audit import Audit, Books
+from simulator.delay import Delays, delays
 from simulator.ledger import Ledger
 from simulator.physics import Physics, nearest_covariance, physics_of
 from simulator.plan import Plan
@@ -23,6 +22,10 @@ from simulator.trace import Trace
 from simulator.violations import TOLERANCE, Violation
 
 _TINY = float(np.finfo(float).tiny)
+_FLOWS = (
+    "arrivals", "local", "offload", "dropped",
+    "harvested", "ambient_energy", "local_energy", "offload_energy", "overflow", "leaked",
+)  # fmt: skip
 
 
 class Column(NamedTuple):
@@ -187,26 +190,25 @@ class Record:
     @property
     def mean_queue(self) -> float:
         """The bits waiting at a user at the end of a slot, as the mean over slots and users."""
-        return float(self.queues.mean())
+        return float(self.queues.sum()) / self.queues.size
 
-    @cached_property
+    @property
     def mean_delay(self) -> float:
         """The mean seconds from a bit's arrival to the end of the slot that computes it.
 
         Dropped bits are left out.
         """
-        done = self.applied
-        return self.slot_duration * delay.mean_delay(self._kept_arrivals(), done.local, done.server)
+        return self.slot_duration * self._delays.mean
 
-    @cached_property
+    @property
     def worst_delay(self) -> float:
         """The longest such delay, in seconds."""
-        done = self.applied
-        slots = delay.worst_delay(self._kept_arrivals(), done.local, done.offload, done.server)
-        return self.slot_duration * slots
+        return self.slot_duration * self._delays.worst
 
-    def _kept_arrivals(self) -> Floats:
-        return delay.kept_arrivals(self.arrivals, self.local, self.offload, self.dropped)
+    @cached_property
+    def _delays(self) -> Delays:
+        done = self.applied
+        return delays(self.arrivals, done.local, done.offload, done.server, self.dropped)
 
     def __repr__(self) -> str:
         return f"Record(cost={self.cost:.6g}, audit={self.audit!r})"
@@ -228,7 +230,7 @@ def close_ledger(
     least_tolerance: Callable[[Plan], float],
 ) -> Record:
     """The record of a finished run. `least_tolerance` finds that of the requested plan."""
-    columns = ledger.columns(_PER_USER) | {"arrivals": trace.arrivals}
+    columns = ledger.columns(_PER_USER)
     requested = _plan(columns, "requested_", ledger.requested_covariance, gave_airtime)
     applied = _plan(columns, "", ledger.applied_covariance, gave_airtime or physics.airtime_matters)
     books = _books(columns, physics.initial_charge, ledger.tolerance)
@@ -274,10 +276,8 @@ def restore_record(
 
 
 def _plan(columns: Mapping[str, Floats], prefix: str, covariance: Complexes, with_airtime: bool) -> Plan:
-    local, offload, server, airtime = (
-        columns[prefix + part] for part in ("local", "offload", "server", "airtime")
-    )
-    return Plan.adopt(local, offload, server, covariance, airtime if with_airtime else None)
+    bits = columns[f"{prefix}local"], columns[f"{prefix}offload"], columns[f"{prefix}server"]
+    return Plan.adopt(*bits, covariance, columns[f"{prefix}airtime"] if with_airtime else None)
 
 
 def _radiated(requested: Complexes, power: Floats, violations: Sequence[Violation]) -> Complexes:
@@ -294,17 +294,18 @@ def _radiated(requested: Complexes, power: Floats, violations: Sequence[Violatio
 
 
 def _books(columns: Mapping[str, Floats], initial_charge: Floats, tolerance: float) -> Books:
-    def imbalance(income: Floats, outgo: Floats) -> Floats:
-        return (income - outgo) / np.maximum(income, _TINY)
+    totals = np.array([columns[name] for name in _FLOWS]).sum(axis=1).T.tolist()
+    stocks = initial_charge.tolist(), columns["batteries"][-1].tolist(), columns["queues"][-1].tolist()
+    bits, joules, sent = [], [], 0.0
+    for flows, first_charge, last_charge, queue in zip(totals, *stocks, strict=True):
+        arrived, local, offload, dropped, harvested, ambient, *used = flows
+        bits.append(_imbalance(arrived, local + offload + dropped + queue))
+        joules.append(_imbalance(first_charge + harvested + ambient, sum(used) + last_charge))
+        sent += offload
+    left = float(columns["server_queue"][-1]) + sum(columns["offload"][-1].tolist())
+    server_bits = _imbalance(sent, sum(columns["server"].tolist()) + left)
+    return Books(np.array(bits), np.array(joules), server_bits, tolerance)
 
-    run = SimpleNamespace(**columns)
-    bits_out = (run.local + run.offload + run.dropped).sum(0) + run.queues[-1]
-    joules_in = initial_charge + (run.harvested + run.ambient_energy).sum(0)
-    used = run.local_energy + run.offload_energy + run.overflow + run.leaked
-    joules_out = used.sum(0) + run.batteries[-1]
-    sent = run.offload.sum(1).tolist()
-    served = sum(run.server.tolist()) + float(run.server_queue[-1]) + sent[-1]
-    server_bits = (sum(sent) - served) / max(sum(sent), _TINY)
-    return Books(
-        imbalance(run.arrivals.sum(0), bits_out), imbalance(joules_in, joules_out), server_bits, tolerance
-    )
+
+def _imbalance(income: float, outgo: float) -> float:
+    return (income - outgo) / max(income, _TINY)

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from simulator.access_point import Server, Transceiver
-from simulator.arrays import frozen
-from simulator.clock import Clock
+from simulator.arrays import frozen, shared_zeros
+from simulator.clock import Clock, Process
 from simulator.errors import InputError, ViolationError, WptmecError
 from simulator.ledger import Ledger
 from simulator.orders import Orders
@@ -50,10 +50,8 @@ class Simulation:
         self._queues = [user.queue for user in self._users]
         self._orders.queues, self._orders.server_queue = self._queues, self._server.queue
         self._start_users()
-        # What never changes in a run without ambient power or deadlines is shared by its observations.
-        self._zeros = frozen(np.zeros(trace.users))
-        self._no_due_by, self._no_server_due_by = frozen(np.zeros((0, trace.users))), frozen(())
-        clock.advance()
+        clock.env.process(self._arrivals())
+        clock.catch_up()
 
     @property
     def finished(self) -> bool:
@@ -69,11 +67,12 @@ class Simulation:
         self._require_running()
         slot, trace, physics, server_queue = self._clock.slot, self._trace, self._physics, self._server.queue
         queues = frozen([queue.level for queue in self._queues])
-        due, due_by = self._zeros, self._no_due_by
+        nothing = shared_zeros(len(queues))
+        due, due_by = nothing, shared_zeros(0, len(queues))
         if rows := min(physics.longest_deadline, trace.slots):
             due_by = frozen(np.transpose([queue.due_by(rows) for queue in self._queues]))
             due = frozen(due_by[0])
-        server_due, server_due_by = 0.0, self._no_server_due_by
+        server_due, server_due_by = 0.0, shared_zeros(0)
         if physics.server_deadline < math.inf:
             server_due_by = frozen(server_queue.due_by(int(min(physics.server_deadline, trace.slots))))
             server_due = float(server_due_by[0])
@@ -89,7 +88,7 @@ class Simulation:
             frozen(trace.downlink[slot], complex),
             frozen(trace.uplink[slot]),
             self._system,
-            self._zeros if trace.ambient is None else frozen(trace.ambient[slot]),
+            nothing if trace.ambient is None else frozen(trace.ambient[slot]),
             due,
             server_due,
             due_by,
@@ -139,7 +138,7 @@ class Simulation:
             yield slot
 
     def _play_slot(self) -> None:
-        self._clock.advance()
+        self._clock.play_slot()
         if self._strict and self._ledger.breaches:
             raise ViolationError(self._ledger.violations()[0].describe(self._trace.user_names))
         self._in_slot = False
@@ -176,13 +175,21 @@ class Simulation:
 
     def _start_users(self) -> None:
         trace, physics = self._trace, self._physics
-        arrivals, noise = trace.arrivals.T.tolist(), physics.noise_energy(trace.uplink).T.tolist()
+        noise = physics.noise_energy(trace.uplink).T.tolist()
         ambient = [[0.0] * trace.slots] * trace.users
         if trace.ambient is not None:
             ambient = (physics.slot_duration * trace.ambient).T.tolist()
         peers = self._orders, self._transceiver, self._server
         for index, user in enumerate(self._users):
-            self._clock.env.process(user.run(arrivals[index], noise[index], ambient[index], *peers))
+            self._clock.env.process(user.run(noise[index], ambient[index], *peers))
+
+    def _arrivals(self) -> Process:
+        """Begins each slot: tasks join the users' queues, and the bits sent before join the server's."""
+        for arrivals in self._trace.arrivals.tolist():
+            for queue, bits in zip(self._queues, arrivals, strict=True):
+                queue.admit(bits)
+            self._server.admit_inbox()
+            yield self._clock.env.timeout(1)
 
     def _require_running(self) -> None:
         if self._clock.finished:

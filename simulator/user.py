@@ -19,6 +19,12 @@ _ENERGY = Rule("battery", "energy-causality", "bits", "J", "more energy than is 
 _LATE = Rule("deadline", "deadline", "bits", "bit", "bits have waited longer than user_deadline")
 _LEFT = Rule("deadline", "deadline", "bits", "bit", "bits are left in the queue")
 
+_COLUMNS = (
+    "local", "offload", "airtime", "cpu_frequency", "local_energy", "offload_energy",
+    "harvested", "ambient_energy", "overflow", "leaked", "batteries",
+    "queues", "dropped", "drop_cost",
+)  # fmt: skip
+
 
 class User:
     """In each slot, an order passes the hardware's limits, the queue and the battery. Each may cut it."""
@@ -37,7 +43,6 @@ class User:
 
     def run(
         self,
-        arrivals: list[float],
         noise_energies: list[float],
         ambient_energies: list[float],
         orders: Orders,
@@ -45,35 +50,34 @@ class User:
         server: Server,
     ) -> Process:
         index, device, queue, phases = self.index, self.device, self.queue, self._clock.next
-        writer, last_slot = self._ledger.writer, len(arrivals) - 1
-        write_work = writer("local", "offload", "airtime", "cpu_frequency", "local_energy", "offload_energy")
-        write_battery = writer("harvested", "ambient_energy", "overflow", "leaked", "batteries")
-        write_queue = writer("queues", "dropped", "drop_cost")
-        for slot, bits in enumerate(arrivals):
-            yield phases["arrive"]
-            queue.admit(bits)
-
+        write, last_slot = self._ledger.writer(*_COLUMNS), self._clock.slots - 1
+        has_limits = self._physics.binary or min(device.max_local, device.max_radio_power) < math.inf
+        for slot, ambient in enumerate(ambient_energies):
             yield phases["work"]
             self._local, self._offload = orders.local[index], orders.offload[index]
             self._airtime, self._noise_energy = transceiver.airtime[index], noise_energies[slot]
-            computing, sending = self._hold_to_limits()
+            computing, sending = self._energies()
+            if has_limits or sending == math.inf:
+                computing, sending = self._hold_to_limits()
             wanted = self._local + self._offload
             if wanted > queue.level and queue.refuses(wanted, _TASKS):
                 computing, sending = self._cut(queue.level / wanted)
-            harvested, ambient = transceiver.harvest[index], ambient_energies[slot]
+            harvested = transceiver.harvest[index]
             available = self.charge + harvested + ambient
             if computing + sending > available and self._battery_refuses(computing + sending, available):
                 computing, sending = self._cut(self._affordable_share(available))
 
             local, offload = self._local, self._offload
             server.inbox += offload
-            write_work([local, offload, self._airtime, local * device.hertz_per_bit, computing, sending])
             overflow, leaked = self._pay(computing + sending, available)
-            write_battery([harvested, ambient, overflow, leaked, self.charge])
             queue.take(local, offload)
             dropped = self._meet_deadlines(slot == last_slot) if queue.overdue or slot == last_slot else 0.0
             self.drop_cost = dropped * device.drop_penalty if dropped else 0.0
-            write_queue([queue.level, dropped, self.drop_cost])
+            write([
+                local, offload, self._airtime, local * device.hertz_per_bit, computing, sending,
+                harvested, ambient, overflow, leaked, self.charge,
+                queue.level, dropped, self.drop_cost,
+            ])  # fmt: skip
 
     def _energies(self, share: float = 1.0) -> tuple[float, float]:
         """The joules of the CPU and of the radio, for this share of the order's bits."""
@@ -102,11 +106,8 @@ class User:
             hertz = self._local * device.hertz_per_bit
             if self._ledger.flags_limit(_FREQUENCY, self.index, hertz, device.max_frequency):
                 self._local = device.max_local
-        computing, sending = self._energies()
-        if sending == math.inf or device.max_radio_power < math.inf:
-            self._hold_radio_to_limits()
-            return self._energies()
-        return computing, sending
+        self._hold_radio_to_limits()
+        return self._energies()
 
     def _choose_one_mode(self) -> None:
         lesser = min(self._local, self._offload)
