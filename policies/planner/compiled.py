@@ -6,6 +6,7 @@ With `NUMBA_DISABLE_JIT=1` the decorators leave plain Python functions, for debu
 import gc
 import sys
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +17,7 @@ from policies.planner.code_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PLAIN_PYTHON: bool = cast(Any, numba.config).DISABLE_JIT
+CHECK_EVERY_CALL = False
 
 
 class _SmallFunction(lowering.Lower):
@@ -65,6 +67,26 @@ def entry(function: Function) -> Function:
     The caller provides every array. Counting no references makes the code quicker to compile and to call.
     """
     return _cached(function, _nrt=False, pipeline_class=_SmallCode)
+
+
+def inner_entry(function: Function) -> Function:
+    """As `entry`, for arguments that the planner has made itself, so that their types never vary.
+
+    Numba looks at the types in the first call only, as looking takes longer than a small problem's work.
+    The tests set `CHECK_EVERY_CALL`, and then an argument of another type is an error.
+    """
+    checking: Any = entry(function)
+    machine_code = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal machine_code
+        if machine_code and not CHECK_EVERY_CALL:
+            return machine_code(*arguments)
+        result = checking(*arguments)
+        (machine_code,) = (overload.entry_point for overload in checking.overloads.values())
+        return result
+
+    return checking if PLAIN_PYTHON else cast(Function, wraps(function)(call))
 
 
 def allocating_entry(function: Function) -> Function:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import entry
+from policies.planner.compiled import inner_entry
 from policies.planner.problem import Problem
 from policies.planner.waterfilling import selfish_schedule
 from simulator.arrays import Floats, frozen
@@ -76,7 +76,7 @@ def _worth_doing(problem: Problem, efficiency: Floats) -> Problem:
     )
 
 
-@entry
+@inner_entry
 def _units(
     p: Problem,
     local: Floats,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from policies.planner.compiled import entry, kernel
+from policies.planner.compiled import inner_entry, kernel
 from policies.planner.problem import Problem
 from policies.planner.proof.repair import server_limit
 from simulator.arrays import Floats
@@ -26,7 +26,7 @@ def selfish_schedule(p: Problem) -> tuple[Floats, Floats, Floats]:
     return bits
 
 
-@entry
+@inner_entry
 def _schedule(
     p: Problem, local: Floats, offload: Floats, server: Floats, table: Floats, ends: np.ndarray
 ) -> None:

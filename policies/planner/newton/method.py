@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import entry, inlined, kernel
+from policies.planner.compiled import inlined, inner_entry, kernel
 from policies.planner.model.pattern import Pattern
 from policies.planner.model.program import Tables
 from policies.planner.newton import by_slot, direction, start
@@ -42,7 +42,7 @@ _RUNAWAY = 1e18  # a gap this many times the objective: the prices diverge
 _STALL = 12  # iterations without progress near the end, where rounding has taken over
 
 
-@entry
+@inner_entry
 def iterate(pattern: Pattern, tables: Tables, how: Strategy, space: Workspace) -> None:
     """Runs until the state's phase is FINISHED, and leaves an unproven answer.
 

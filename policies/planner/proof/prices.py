@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from policies.planner.compiled import entry
+from policies.planner.compiled import inner_entry
 from policies.planner.problem import Problem, path_sums
 from policies.planner.proof.bound import lagrangian
 from policies.planner.proof.usable import powered
@@ -74,7 +74,7 @@ def proves_infeasible(problem: Problem, prices: Prices) -> bool:
     return value > 1e-12 * size
 
 
-@entry
+@inner_entry
 def _tidy(p: Problem, a: Floats, b: Floats, c: Floats, theta: Floats, nu: Floats, scratch: Floats) -> None:
     slots, users = a.shape
     mean, share, highest = scratch[0], scratch[1], 0.0

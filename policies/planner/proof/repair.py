@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from policies.planner.compiled import entry, inlined, kernel
+from policies.planner.compiled import inlined, inner_entry, kernel
 from policies.planner.problem import Problem
 from simulator.arrays import Complexes, Floats
 from simulator.plan import Plan
@@ -33,7 +33,7 @@ def repair(problem: Problem, plan: Plan, *, beams: bool = True) -> None:
         plan.local.sort(axis=0)
 
 
-@entry
+@inner_entry
 def _mend(
     p: Problem,
     local: Floats,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from policies.planner.compiled import entry
+from policies.planner.compiled import inner_entry
 from policies.planner.problem import Problem
 from simulator.arrays import Floats
 
@@ -26,7 +26,7 @@ def _masks(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
     return masks[0], masks[1], masks[2], stuck
 
 
-@entry
+@inner_entry
 def _find_masks(p: Problem, masks: Floats, stuck: np.ndarray, scratch: Floats) -> None:
     slots, users, antennas = p.downlink.shape
     max_local, max_offload, energy = masks[0], masks[1], masks[2]
