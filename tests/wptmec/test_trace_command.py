@@ -148,7 +148,8 @@ def test_looking_runs_no_code_that_a_scenario_names(cli):
     assert not Path("ran").exists()
 
 
-def test_a_note_reaches_standard_error_once_and_is_no_warning(root):
+def test_a_note_reaches_standard_error_once_and_is_no_warning(root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     script = "import wptmec; [wptmec.load(trace='a.npz') for _ in range(2)]"
     save("a.npz")
     environment = os.environ | {"PYTHONPATH": str(root)}
