@@ -24,7 +24,8 @@ class _SmallFunction(lowering.Lower):
     def setup_function(self, description: Any) -> None:
         super().setup_function(description)
         self.function.attributes.add("optsize")
-        self.function.attributes.add("noinline")
+        if "alwaysinline" not in self.function.attributes:
+            self.function.attributes.add("noinline")
 
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
@@ -102,12 +103,12 @@ def _cached(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compiled for use by other compiled code. It allocates nothing."""
-    return _jit(function, no_cpython_wrapper=True, _nrt=False, pipeline_class=_SmallCode)
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=False, pipeline_class=_SmallCode)
 
 
 def inlined(function: Function) -> Function:
-    """A kernel so short that calling it would cost more than its work."""
-    return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+    """A kernel that is so short, or has so many arguments, that a call would take much of its time."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True, pipeline_class=_SmallCode)
 
 
 class _Compiling(event.Listener):

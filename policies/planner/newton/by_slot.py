@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from policies.planner.compiled import kernel
+from policies.planner.compiled import inlined, kernel
 from policies.planner.model.pattern import Pattern
 from policies.planner.model.program import Tables
 from policies.planner.newton import dense
@@ -23,7 +23,7 @@ from policies.planner.newton.lanes import LANES, View, conj, group, inner, plain
 from simulator.arrays import Floats
 
 
-@kernel
+@inlined
 def factorise(
     pattern: Pattern, tables: Tables, state: Any, model: Model, point: Point, at: Linearised, factors: Factors
 ) -> None:
@@ -115,7 +115,7 @@ def _beam_entries(channels: View, Qh: View, Zinv_h: View, Q: View, Zinv: View, o
             out[users, users] += inner(Q[r, s], Zinv[r, s])
 
 
-@kernel
+@inlined
 def solve(
     stores: np.ndarray, tables: Tables, children: Floats, at: Linearised, factors: Factors, move: Point
 ) -> None:

@@ -48,17 +48,18 @@ def invert(matrix: View, size: int, root: View, floors: View) -> None:
         entries[r, r] += floors[r]
     for top in range(0, size, LANES):
         diagonal, bottom = top // LANES, min(top + LANES, size)
-        for c in range(diagonal & -2, width if top else 0, 2):
-            _subtract_tile(matrix, top, c, entries, matrix, 0, top)
-        for c in range(0, diagonal, 2):
-            _subtract_tile(root, top, c, entries, root, c * LANES, top)
+        if top and _is_live(floors, top, size):
+            for c in range(diagonal & -2, width, 2):
+                _subtract_tile(matrix, top, c, entries, matrix, 0, top)
+            for c in range(0, diagonal, 2):
+                _subtract_tile(root, top, c, entries, root, c * LANES, top)
         for r in range(top, bottom):
             scale = 1 / math.sqrt(max(entries[r, r], floors[r])) if floors[r] > 0 else 0.0
             for c in range(diagonal, width):
                 matrix[r, c] *= scale
             for c in range(diagonal + 1):
                 root[r, c] *= scale
-            for below in range(r + 1, bottom):
+            for below in range(r + 1, bottom if scale else 0):
                 multiple = entries[r, below]
                 for c in range(diagonal, width):
                     matrix[below, c] -= multiple * matrix[r, c]
@@ -66,8 +67,17 @@ def invert(matrix: View, size: int, root: View, floors: View) -> None:
                     root[below, c] -= multiple * root[r, c]
     clear(matrix)
     for top in range(0, size, LANES):
-        for c in range(top // LANES & -2, width, 2):
+        for c in range(top // LANES & -2, width if _is_live(floors, top, size) else 0, 2):
             _subtract_tile(matrix, top, c, roots, root, max(top, c * LANES), size)
+
+
+@inlined
+def _is_live(floors: View, top: int, size: int) -> bool:
+    """Whether the tile's rows hold an unknown that is not held at zero."""
+    live = False
+    for r in range(top, min(top + LANES, size)):
+        live |= floors[r] > 0
+    return live
 
 
 @kernel
@@ -90,6 +100,8 @@ def solve(root: View, size: int, given: View, out: View) -> None:
     for c in range(len(out)):
         out[c] = 0.0
     for r in range(size):
+        if plain(root)[r, r] == 0:
+            continue
         sums = root[r, 0] * given[0]
         for c in range(1, r // LANES + 1):
             sums += root[r, c] * given[c]

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from policies.planner.compiled import kernel
+from policies.planner.compiled import inlined, kernel
 from policies.planner.model.pattern import Pattern
 from policies.planner.newton import hermitian
 from policies.planner.newton.lanes import View, greatest, inner, log, maximum, total
 
 
-@kernel
+@inlined
 def aim(
     pattern: Pattern,
     limited: np.ndarray,
@@ -65,7 +65,7 @@ def aim(
         at.unmet[pattern.trace_row] += state.trace_coefficient * move.Q[m, m].real
 
 
-@kernel
+@inlined
 def _cancel_curves(pattern: Pattern, curve: float, model: Any, point: Any, at: Any, move: Any) -> None:
     for t in range(pattern.first_cube, pattern.first_radio):
         r, j = pattern.terms[t, 0], pattern.terms[t, 1]
@@ -104,7 +104,7 @@ def _give_way(pattern: Pattern, give: View, pull: View, dx: View) -> None:
         dx[airtime] += give[variables + n] * pull[bits]
 
 
-@kernel
+@inlined
 def respond(
     pattern: Pattern, limited: np.ndarray, state: Any, model: Any, point: Any, at: Any, move: Any, work: View
 ) -> None:
@@ -126,7 +126,7 @@ def respond(
     hermitian.subtract_product(point.Q, move.Z, at.Zinv, 1.0, move.Q, work)
 
 
-@kernel
+@inlined
 def primal_reach(
     width: int, point: Any, at: Any, move: Any, reach: float, precision: float, work: View
 ) -> float:
@@ -137,7 +137,7 @@ def primal_reach(
     return hermitian.longest_step(point.Q, move.Q, 1 / greatest(shrink), precision, work)
 
 
-@kernel
+@inlined
 def dual_reach(
     pattern: Pattern, width: int, point: Any, move: Any, reach: float, precision: float, work: View
 ) -> float:
@@ -151,7 +151,7 @@ def dual_reach(
     return hermitian.longest_step(point.Z, move.Z, 1 / greatest(shrink), precision, work)
 
 
-@kernel
+@inlined
 def within_trust(
     pattern: Pattern, model: Any, point: Any, at: Any, move: Any, step: float, mu: float, most: float
 ) -> float:
@@ -172,7 +172,7 @@ def within_trust(
     return step
 
 
-@kernel
+@inlined
 def complementarity_after(width: int, model: Any, point: Any, move: Any, primal: float, dual: float) -> float:
     products = 0.0
     for j in range(width):
@@ -183,7 +183,7 @@ def complementarity_after(width: int, model: Any, point: Any, move: Any, primal:
     return total(model.probability[0] * products)
 
 
-@kernel
+@inlined
 def advance(width: int, point: Any, move: Any, primal: float, dual: float, kept: float) -> None:
     """Each multiplier keeps at least the share `kept`. `linearise` makes Z from the prices."""
     for j in range(width):
@@ -196,7 +196,7 @@ def advance(width: int, point: Any, move: Any, primal: float, dual: float, kept:
             point.Q[r, s] += primal * move.Q[r, s]
 
 
-@kernel
+@inlined
 def keep(point: Any, best: Any) -> None:
     for j in range(len(best.x)):
         best.x[j] = point.x[j]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from policies.planner.compiled import kernel
+from policies.planner.compiled import inlined
 from policies.planner.model.pattern import Pattern
 from policies.planner.model.program import Tables
 from policies.planner.newton import hermitian
@@ -16,7 +16,7 @@ from policies.planner.newton.arrays import Linearised, Model, Point
 from policies.planner.newton.lanes import Lanes, View, expm1, group, inner, maximum, slot, total
 
 
-@kernel
+@inlined
 def carry_stores(pattern: Pattern, tables: Tables, model: Model, point: Point, at: Linearised) -> None:
     """Starts the residuals and the gradients with the terms that join a slot to its parent."""
     for g in range(len(point.x)):
@@ -36,7 +36,7 @@ def carry_stores(pattern: Pattern, tables: Tables, model: Model, point: Point, a
             worth[j] -= chance * tables.kept[s] * prices[r]
 
 
-@kernel
+@inlined
 def linearise(
     pattern: Pattern,
     limited: np.ndarray,
@@ -116,7 +116,7 @@ def linearise(
     )
 
 
-@kernel
+@inlined
 def _add_beams(pattern: Pattern, state: Any, channels: View, point: Any, at: Any, work: View) -> Lanes:
     """The terms in Q. Returns tr(QZ), or NaN if Z has left its cone."""
     trace_price = state.trace_cost + state.trace_coefficient * point.y[pattern.trace_row]
@@ -135,7 +135,7 @@ def _add_beams(pattern: Pattern, state: Any, channels: View, point: Any, at: Any
     return slack
 
 
-@kernel
+@inlined
 def _add_radios(pattern: Pattern, model: Any, point: Any, at: Any) -> None:
     """The terms s·w·(e^u − 1), with u = ρR/s. Their Hessian in (R, s) is c·v·vᵀ, with v = (ρ, −u).
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import inlined, inner_entry, kernel
+from policies.planner.compiled import inlined, inner_entry
 from policies.planner.model.pattern import Pattern
 from policies.planner.model.program import Tables
 from policies.planner.newton import by_slot, direction, start
@@ -87,7 +87,7 @@ def iterate(pattern: Pattern, tables: Tables, how: Strategy, space: Workspace) -
         by_slot.solve(pattern.stores, tables, model.children, at, space.factors, move)
 
 
-@kernel
+@inlined
 def _next_phase(
     pattern: Pattern, limited: np.ndarray, how: Strategy, level: float, space: Workspace, state: Any
 ) -> int:
@@ -115,7 +115,7 @@ def _next_phase(
     return POLISHING if state.slack < 0.5 * how.tolerance * state.objective else PREDICTING
 
 
-@kernel
+@inlined
 def _follow(
     pattern: Pattern, limited: np.ndarray, how: Strategy, space: Workspace, state: Any
 ) -> tuple[float, float]:
