@@ -4,7 +4,6 @@ import inspect
 import warnings
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from functools import lru_cache
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -33,7 +32,6 @@ BUILT_IN: dict[str, type[Policy]] = {
 }
 BOUNDS: dict[str, type[Policy]] = {"causal-bound": CausalBound}  # named like policies, but only in sweeps
 _OURS = BUILT_IN | BOUNDS
-_signature = lru_cache(maxsize=64)(inspect.signature)  # a sweep builds its policies for every run
 
 
 def make_policy(
@@ -47,9 +45,7 @@ def make_policy(
     arguments = dict((parameters or {}).get(name) or (parameters or {}).get(found.__name__) or {})
     if not arguments:
         _warn_of_near_miss(name, set(parameters or {}) - {name, found.__name__})
-    if solver is not None and found in _OURS.values():
-        arguments.setdefault("solver", solver)
-    policy = _build(found, arguments, name)
+    policy = build_policy(found, arguments, name, solver)
     return vars(policy).get("name", name), policy
 
 
@@ -114,10 +110,24 @@ def _name_of(found: Any) -> str:
     return name if isinstance(name, str) else found.__name__
 
 
-def _build(maker: type[Policy], arguments: dict[str, Any], name: str) -> Policy:
+def build_policy(maker: type[Policy], arguments: dict[str, Any], name: str, solver: str | None) -> Policy:
+    """`solver` goes to a built-in policy whose arguments name none."""
+    if solver is not None and maker in _OURS.values():
+        arguments = {"solver": solver} | arguments
+    try:
+        return maker(**arguments)
+    except InputError:
+        raise
+    except Exception as error:
+        _check_call(maker, arguments, name)
+        raise InputError(f"Policy {name} could not be built:\n{own_traceback(error)}") from error
+
+
+def _check_call(maker: type[Policy], arguments: dict[str, Any], name: str) -> None:
     if inspect.isabstract(maker):
-        raise InputError(f"Policy {name} has no decide(self, obs) method. Add one that returns an Action.")
-    signature = _signature(maker)
+        advice = "Add one that returns an Action."
+        raise InputError(f"Policy {name} has no decide(self, obs) method. {advice}") from None
+    signature = inspect.signature(maker)
     try:
         signature.bind(**arguments)
     except TypeError as error:
@@ -126,9 +136,3 @@ def _build(maker: type[Policy], arguments: dict[str, Any], name: str) -> Policy:
             hint = suggest(unknown[0], signature.parameters) if signature.parameters else "It takes none."
             raise InputError(f"Policy {name} has no parameter '{unknown[0]}'. {hint}") from None
         raise InputError(f"Policy {name} is {error}. Give it with --set policy.{name}.KEY=VALUE.") from None
-    try:
-        return maker(**arguments)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"Policy {name} could not be built:\n{own_traceback(error)}") from error

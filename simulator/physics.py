@@ -163,10 +163,16 @@ class Physics:
 
 def physics_of(system: System, users: int) -> Physics:
     """`Physics(system, users)`, remembered, as online policies ask in every slot."""
-    try:
-        return _remembered(system, users)
-    except TypeError:  # a user's harvester need not be hashable
-        return Physics(system, users)
+    global _latest
+    latest_system, latest_users, physics = _latest
+    if system is not latest_system or users != latest_users:  # quicker than hashing the system
+        try:
+            physics = _remembered(system, users)
+        except TypeError:  # a user's harvester need not be hashable
+            physics = Physics(system, users)
+        _latest = system, users, physics
+    return physics
 
 
 _remembered = lru_cache(maxsize=64)(Physics)
+_latest: tuple[Any, int, Any] = None, 0, None

@@ -6,6 +6,7 @@ import hashlib
 import time
 import traceback
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def run_policy(
         InputError: The system, the trace, the policy's parameters or the tolerance cannot be used.
     """
     simulation = Simulation(system, trace, strict=strict, tolerance=tolerance)
-    rng = _own_generator(seed)
+    rng = np.random.Generator(np.random.PCG64(_own_entropy(repr(seed))))
     with contextlib.suppress(AttributeError):  # a policy whose `rng` is a property keeps its own
         object.__setattr__(policy, "rng", rng)  # works for frozen dataclasses too
     setting = Setting(system, trace.slots, trace.users, trace.antennas, rng, statistics)
@@ -76,10 +77,10 @@ def run_policy(
     return simulation.record()
 
 
-def _own_generator(seed: tuple[int, ...]) -> np.random.Generator:
+@lru_cache(maxsize=1)
+def _own_entropy(seed: str) -> np.ndarray:
     """The seed is hashed, so that the policy's generator does not lead back to the trace's."""
-    digest = hashlib.sha256(repr(seed).encode()).digest()
-    return np.random.Generator(np.random.PCG64(np.frombuffer(digest[::-1], "<u4")))
+    return np.frombuffer(hashlib.sha256(seed.encode()).digest()[::-1], "<u4")
 
 
 def _slots(simulation: Simulation, policy: Policy) -> Iterator[int]:

@@ -5,6 +5,8 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
+from itertools import repeat
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -40,11 +42,16 @@ def cell(value: Any) -> str:
     """Numbers keep every digit. Text is put on one line, and cannot be taken for a formula."""
     if type(value) is float:  # most cells
         return "" if math.isnan(value) else repr(value)
-    if isinstance(value, str) and (not value or value.isalpha()):
-        return value
+    return _remembered_cell(value) if type(value) in (str, int, bool) else _other_cell(value)
+
+
+def _other_cell(value: Any) -> str:
     if isinstance(value, Real):
         return "" if math.isnan(value) else value_text(value)
     return text_cell(_NOT_ON_ONE_LINE.sub(lambda char: repr(char[0])[1:-1], value_text(value)))
+
+
+_remembered_cell = lru_cache(maxsize=256, typed=True)(_other_cell)
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
@@ -55,7 +62,7 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
 
 def row_text(place: Mapping[str, Any], cells: Mapping[str, Any]) -> str:
     """A line of results.csv. The columns that `cells` lacks are left empty."""
-    return csv_text([[*place.values(), *(cells.get(column, "") for column in COLUMNS)]])
+    return csv_text([[*place.values(), *map(cells.get, COLUMNS, repeat(""))]])
 
 
 def line_cells(line: bytes) -> list[str]:

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from policies.causal_bound import CausalBound
-from policies.registry import PolicySpec, find_policy, make_policy
+from policies.registry import PolicySpec, build_policy, find_policy
 from scenarios.overrides import full_key
 from scenarios.recipe import Recipe
 from scenarios.scenario import Scenario
@@ -40,8 +40,10 @@ class Entrant:
         """No run sees what another left in the policy, so results do not depend on who ran what."""
         if isinstance(self.original, Policy):
             return copy.deepcopy(self.original)
-        parameters = copy.deepcopy(scenario.policy_parameters.get(self.table or self.name, {}))
-        return make_policy(self.original, {self.original.__name__: parameters}, scenario.solver)[1]
+        table = scenario.policy_parameters.get(self.table or self.name)
+        return build_policy(
+            self.original, dict(copy.deepcopy(table)) if table else {}, self.name, scenario.solver
+        )
 
 
 @dataclass(frozen=True, eq=False)
