@@ -50,6 +50,6 @@ class Clock:
             env.step()
 
     def _call(self, phase: str) -> None:
-        event, self.next[phase] = self.next[phase], simpy.Event(self.env)
-        event.succeed()
-        self.catch_up()
+        event, self.next[phase] = self.next[phase].succeed(), simpy.Event(self.env)
+        while event.callbacks is not None:  # until it has been handled
+            self.env.step()

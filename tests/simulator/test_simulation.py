@@ -122,12 +122,18 @@ def test_phases_come_in_order_at_whole_times_whoever_waits_first():
             yield clock.next[phase]
             heard.append((clock.env.now, phase))
 
+    def arrive():
+        while not clock.finished:
+            heard.append((clock.env.now, "arrive"))
+            yield clock.env.timeout(1)
+
     for phase in reversed(clock.next):
         clock.env.process(listen(phase))
-    clock.advance()
+    clock.env.process(arrive())
+    clock.catch_up()
     while not clock.finished:
         heard.append((clock.env.now, "decide"))
-        clock.advance()
+        clock.play_slot()
     slot = ["arrive", "decide", "transmit", "work"]
     assert (*slot, "deadline") == PHASES
     assert heard == [(time, phase) for time in (0, 1) for phase in slot] + [(1, "deadline")]
@@ -142,7 +148,7 @@ def test_every_part_is_a_simpy_process(monkeypatch):
 
     monkeypatch.setattr(simpy.Process, "__init__", spy)
     tight(users=2).run()
-    assert sorted(started) == ["Clock", "Server", "Transceiver", "User", "User"]
+    assert sorted(started) == ["Server", "Simulation", "Transceiver", "User", "User"]
 
 
 def test_arrivals_and_harvest_serve_their_own_slot_but_offloaded_bits_the_next():
