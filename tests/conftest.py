@@ -5,12 +5,14 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from policies.planner import compiled
 from wptmec.cli.main import main
 
 ROOT = Path(__file__).resolve().parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+compiled.CHECK_EVERY_CALL = True
 
 
 @pytest.fixture(scope="session")

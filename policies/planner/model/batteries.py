@@ -16,11 +16,9 @@ from policies.planner.problem import Problem
 def add(program: Program, problem: Problem, guess: Guess) -> None:
     owed = problem.demand - problem.ambient
     owed[0] -= problem.charge
-    capacity = problem.capacity[None].repeat(len(owed), axis=0)
-    capacity[problem.last] = 0
     target = problem.last[:, None] * problem.charge_target if any(problem.charge_value.tolist()) else None
     program.row("energy", guess.energy_unit, owed if target is None else owed + target, kind="energy")
-    program.variable("battery", guess.energy_unit, upper=capacity)
+    program.variable("battery", guess.energy_unit, upper=problem.capacity)
     program.store("battery", "energy", "energy", kept=problem.retention)
     if target is not None:
         program.variable("missed charge", guess.energy_unit, upper=target, guess=0.5 * target)

@@ -26,6 +26,7 @@ class Pattern(NamedTuple):
     first_radio: int
     radios: int
     stores: np.ndarray  # [stores,3] variable, row, and row of the children; both rows in rising order
+    emptied: np.ndarray  # the stores' variables that are 0 in a last slot
     slacks: np.ndarray  # [rows that are ≤ 0, 2] row and variable
     energy_rows: Floats  # [rows] 1 or 0
     first_beam: int  # the first of the K rows that the beams reach
@@ -42,8 +43,6 @@ class Layout(NamedTuple):
     rows: dict[str, slice | int]
     owners: np.ndarray  # [rows] each row's user, or −1
     places: list[tuple[str, Any]]  # for each value that was stated, its table and its index there
-    default_upper: Floats  # [1,variables]
-    default_coefficient: Floats  # [1,terms]
 
 
 class _Numbering:
@@ -92,6 +91,7 @@ def lay_out(users: int, statements: Sequence[Statement]) -> Layout:
     all_terms = np.vstack([stored, slacks, linear, cubes, bits, airtimes])
     next_rows = np.concatenate([rows.numbers(names[2]) for names in stated["store"]])
     stores = np.column_stack([stored[:, 1], stored[:, 0], next_rows])
+    emptied = [variables.numbers(variable) for _, variable, _, outlasts in stated["store"] if not outlasts]
     assert (np.diff(stores[:, 1:], axis=0) > 0).all(), "state the stores in the order of their rows"
 
     energy_rows, owners, weight = np.zeros(rows.count), np.full(rows.count, -1), np.ones(variables.count)
@@ -110,6 +110,7 @@ def lay_out(users: int, statements: Sequence[Statement]) -> Layout:
         first_radio=first_radio,
         radios=len(bits),
         stores=_indices(stores),
+        emptied=_indices(np.concatenate(emptied)),
         slacks=_indices(slacks),
         energy_rows=frozen(energy_rows),
         first_beam=int(rows.numbers(stated["beams"][0][0])[0]),
@@ -118,9 +119,8 @@ def lay_out(users: int, statements: Sequence[Statement]) -> Layout:
         entries=_indices(entries),
         products=_indices(products),
     )
-    upper = np.r_[0.0, np.full(variables.count - 1, np.inf)][None]
     places = [place for statement in statements for place in _places(statement, variables, rows, terms)]
-    return Layout(pattern, variables.columns, rows.columns, owners, places, upper, np.ones((1, terms.count)))
+    return Layout(pattern, variables.columns, rows.columns, owners, places)
 
 
 def _indices(values: Any) -> np.ndarray:

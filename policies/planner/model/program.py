@@ -18,6 +18,7 @@ the solver counts it. An upper limit of 0 removes a variable. Cubes and radios b
 By default there is no upper limit, a guess or a constant is 0, and a coefficient or `kept` is 1.
 """
 
+import threading
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -29,12 +30,18 @@ from simulator.arrays import Complexes, Floats
 
 __all__ = ["COST", "Program", "Tables"]
 
+_SMALL = 500  # slots × users
+# Variable 0 has the limit 0 and the unit 1. Then come the units of the cost and of Q, and the trace term.
+_FIRST_PLACES = [("upper", np.s_[:, 0]), ("variable_unit", 0), ("row_unit", -1), ("trace", 0), ("trace", 1)]
+
 
 class Tables(NamedTuple):
     """The numbers of a program. Its `Pattern` says what each column is."""
 
     parent: np.ndarray  # [N]
     probability: Floats  # [N]
+    last: np.ndarray  # [N]
+    downlink: Complexes  # [N,K,M]
     upper: Floats  # [N,variables]
     guess: Floats  # [N,variables]
     constant: Floats  # [N,rows + 1]; the last row is the cost
@@ -44,7 +51,6 @@ class Tables(NamedTuple):
     kept: Floats  # [stores]
     efficiency: Floats  # [K]
     trace: Floats  # [2] the unit of Q, and the coefficient of the trace term
-    downlink: Complexes  # [N,K,M]
 
 
 class Program:
@@ -52,9 +58,8 @@ class Program:
 
     def __init__(self, problem: Problem, cost_unit: float, beam_unit: float) -> None:
         self._problem = problem
-        self._units = cost_unit, beam_unit
         self._statements: list[Statement] = []
-        self._values: list[Any] = []
+        self._values: list[Any] = [0.0, 1.0, cost_unit, beam_unit, 0.0]  # for `_FIRST_PLACES`
 
     def variable(
         self,
@@ -89,9 +94,11 @@ class Program:
         self._statements.append(("radio", row, bits, airtime))
         self._values += noise, exponent
 
-    def store(self, variable: str, row: str, next_row: str, kept: Any = None) -> None:
-        """The variable and both rows must have the same unit."""
-        self._statements.append(("store", row, variable, next_row))
+    def store(
+        self, variable: str, row: str, next_row: str, kept: Any = None, *, outlasts: bool = False
+    ) -> None:
+        """The variable and both rows have one unit. It is 0 in a last slot, unless it `outlasts` that."""
+        self._statements.append(("store", row, variable, next_row, outlasts))
         self._values.append(kept)
 
     def beams(self, row: str, efficiency: Any) -> None:
@@ -103,33 +110,45 @@ class Program:
         self._values.append(coefficient)
 
     def finish(self) -> tuple[Layout, Tables]:
+        """Small tables are valid only until this thread finishes its next program."""
         problem = self._problem
-        slots, users = problem.arrivals.shape
-        layout, places = _layout(users, tuple(self._statements))
-        pattern = layout.pattern
-        variables, rows = len(pattern.weight), len(pattern.energy_rows) + 1
-        tables = Tables(
-            parent=problem.parent,
-            probability=problem.probability,
-            upper=layout.default_upper.repeat(slots, axis=0),
-            guess=np.zeros((slots, variables)),
-            constant=np.zeros((slots, rows)),
-            coefficient=layout.default_coefficient.repeat(slots, axis=0),
-            variable_unit=np.zeros(variables),
-            row_unit=np.zeros(rows),
-            kept=layout.default_coefficient[0, : len(pattern.stores)].copy(),
-            efficiency=np.zeros(users),
-            trace=np.array((self._units[1], 0.0)),
-            downlink=problem.downlink,
-        )
-        tables.variable_unit[0], tables.row_unit[-1] = 1.0, self._units[0]
-        for (table, place), value in zip(places, self._values, strict=True):
+        make = _kept_form if problem.arrivals.size <= _SMALL else _Form
+        form = make(*problem.arrivals.shape, tuple(self._statements), threading.get_ident())
+        for array, default in form.defaults:
+            array.fill(default)
+        for view, value in zip(form.views, self._values, strict=True):
             if value is not None:
-                tables[table][place] = value
-        return layout, tables
+                view[...] = value
+        return form.layout, Tables(
+            problem.parent, problem.probability, problem.last, problem.downlink, *form.arrays
+        )
 
 
-@lru_cache(maxsize=256)
-def _layout(users: int, statements: tuple[Statement, ...]) -> tuple[Layout, list[tuple[int, Any]]]:
-    layout = lay_out(users, statements)
-    return layout, [(Tables._fields.index(table), place) for table, place in layout.places]
+class _Form:
+    """Empty tables, with a view for each value that is stated. Making one takes longer than filling it."""
+
+    def __init__(self, slots: int, users: int, statements: tuple[Statement, ...], _thread: int) -> None:
+        self.layout = _layout(users, statements)
+        pattern = self.layout.pattern
+        variables, rows = len(pattern.weight), len(pattern.energy_rows) + 1
+        shapes = {
+            "upper": (slots, variables),
+            "guess": (slots, variables),
+            "constant": (slots, rows),
+            "coefficient": (slots, len(pattern.terms)),
+            "variable_unit": (variables,),
+            "row_unit": (rows,),
+            "kept": (len(pattern.stores),),
+            "efficiency": (users,),
+            "trace": (2,),
+        }
+        tables = {name: np.zeros(shape) for name, shape in shapes.items()}
+        defaults = {"upper": np.inf, "guess": 0.0, "constant": 0.0, "coefficient": 1.0, "kept": 1.0}
+        self.arrays = list(tables.values())
+        self.defaults = [(tables[name], default) for name, default in defaults.items()]
+        self.views = [
+            tables[name][*np.index_exp[place], ...] for name, place in _FIRST_PLACES + self.layout.places
+        ]
+
+
+_layout, _kept_form = lru_cache(maxsize=256)(lay_out), lru_cache(maxsize=64)(_Form)

@@ -14,6 +14,6 @@ from policies.planner.problem import Problem
 def add(program: Program, problem: Problem, guess: Guess) -> None:
     program.row("task", guess.bit_unit, -problem.arrivals)
     program.variable("backlog", guess.bit_unit, upper=problem.max_backlog)
-    program.store("backlog", "task", "task")
+    program.store("backlog", "task", "task", outlasts=True)
     if np.count_nonzero(problem.backlog_cost):
         program.linear(COST, "backlog", problem.backlog_cost)

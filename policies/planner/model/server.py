@@ -27,5 +27,5 @@ def add(program: Program, problem: Problem, guess: Guess) -> None:
         program.row("server inbox", unit, shared=True)
         program.linear("server inbox", "waiting", -1.0)
         program.linear("server inbox", "offload", -1.0)
-        program.variable("server queue", unit, upper=np.where(problem.last, 0.0, np.inf), shared=True)
+        program.variable("server queue", unit, shared=True)
         program.store("server queue", "server inbox", "server work")

@@ -21,7 +21,6 @@ def add(program: Program, problem: Problem, guess: Guess) -> None:
     initial = np.zeros((deadline + 1, len(problem.parent)))
     due = np.diff(problem.server_due, prepend=0.0, append=problem.server_backlog)
     initial[: len(due), 0] = -np.maximum(due, 0.0)
-    room = np.where(problem.last, 0.0, np.inf)
     for d in range(deadline + 1):
         program.row(f"due in {d}", unit, initial[d], shared=True)
     program.linear(f"due in {deadline}", "offload", -1.0)
@@ -29,5 +28,5 @@ def add(program: Program, problem: Problem, guess: Guess) -> None:
         program.variable(f"served {d}", unit, guess=guess.server / deadline, shared=True)
         program.linear(f"due in {d}", f"served {d}")
         program.linear("server work", f"served {d}", -1.0)
-        program.variable(f"server queue {d}", unit, upper=room, shared=True)
+        program.variable(f"server queue {d}", unit, shared=True)
         program.store(f"server queue {d}", f"due in {d + 1}", f"due in {d}")

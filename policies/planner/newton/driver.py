@@ -56,9 +56,7 @@ def candidates(
     problem: Problem, guess: Guess, gap: float, features: Sequence[Any] = model.FEATURES
 ) -> Iterator[Candidate]:
     """Answers, each from a more careful run than the last, for as long as the caller is not content."""
-    layout, tables = model.state(problem, guess, features)
     horizon = len(problem.parent) if problem.is_chain else problem.probability.sum()
-    is_long = len(problem.parent) * len(layout.owners) ** 2 >= _LONG
     for order in elimination_orders(problem):
         for how in STRATEGIES:
             if gap > 1e-7:
@@ -67,10 +65,11 @@ def candidates(
                 how = how._replace(stiffness=how.stiffness * 100 / horizon)
             if order != BY_SLOT:  # it loses more digits, and needs stiffer stores
                 how = how._replace(stiffness=10 * how.stiffness)
+            layout, tables = model.state(problem, guess, features)
             space = empty_workspace(
                 layout.pattern, problem.downlink.shape, order == BY_SLOT, not problem.is_chain
             )
-            if is_long:
+            if len(problem.parent) * len(layout.owners) ** 2 >= _LONG:
                 _watch(partial(_run, layout, tables, how, space, order), space.state[0])
             else:
                 _run(layout, tables, how, space, order)

@@ -25,6 +25,9 @@ def drop_forced(pattern: Pattern, tables: Tables, signs: np.ndarray) -> None:
     """
     slots, users, antennas = tables.downlink.shape
     upper, cost = tables.upper, signs.shape[1] - 1
+    for i in range(slots):
+        for n in range(len(pattern.emptied) if tables.last[i] else 0):
+            upper[i, pattern.emptied[n]] = 0.0
     changed, forwards = True, True
     while changed:
         changed = False

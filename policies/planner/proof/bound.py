@@ -6,12 +6,13 @@ earn. docs/model.md has the formula. Everything here also runs uncompiled.
 """
 
 import math
+from inspect import unwrap
 from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
 
-from policies.planner.compiled import entry
+from policies.planner.compiled import inner_entry
 from policies.planner.problem import Problem
 from policies.planner.solution import Prices
 from simulator.arrays import Complexes, Floats
@@ -43,7 +44,7 @@ def lagrangian(
     if compiled:
         return _least(*arguments)
     with np.errstate(all="ignore"):
-        return getattr(_least, "py_func", _least)(*arguments)
+        return unwrap(_least)(*arguments)
 
 
 def sending_prices(problem: Problem, prices: Prices) -> Floats:
@@ -53,7 +54,7 @@ def sending_prices(problem: Problem, prices: Prices) -> Floats:
     return later
 
 
-@entry
+@inner_entry
 def _least(
     p: Problem,
     a: Floats,

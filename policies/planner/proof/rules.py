@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planner.compiled import entry, kernel
+from policies.planner.compiled import inner_entry, kernel
 from policies.planner.problem import Problem
 from policies.planner.proof.bound import is_semidefinite
 from simulator.arrays import Complexes, Floats
@@ -35,7 +35,7 @@ class Verdict(NamedTuple):
 
 
 def judge(problem: Problem, plan: Plan) -> Verdict:
-    airtime = (plan.offload > 0).astype(float) if plan.airtime is None else plan.airtime
+    airtime = np.sign(plan.offload) if plan.airtime is None else plan.airtime
     slots, users, antennas = problem.downlink.shape
     scratch = (
         np.zeros((6, slots + 1, users)),
@@ -49,7 +49,7 @@ def judge(problem: Problem, plan: Plan) -> Verdict:
     return Verdict(energy, energy + others, "")
 
 
-@entry
+@inner_entry
 def _judge(
     p: Problem,
     local: Floats,
