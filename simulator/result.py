@@ -7,7 +7,7 @@ to the ledger in its process and add its field to `Record`, from which `COLUMNS`
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -219,6 +219,7 @@ COLUMNS = tuple(
     for each in fields(Record)
     if each.metadata
 )
+SomeRecord = TypeVar("SomeRecord", bound=Record)
 _PER_USER = {column.name for column in COLUMNS if column.per_user}
 
 
@@ -235,7 +236,17 @@ def close_ledger(
     applied = _plan(columns, "", ledger.applied_covariance, gave_airtime or physics.airtime_matters)
     books = _books(columns, physics.initial_charge, ledger.tolerance)
     audit = Audit(ledger.violations(), books, trace.user_names, ledger.tolerance, least_tolerance(requested))
-    return Record(physics.slot_duration, requested, applied, audit, **columns)
+    duration = physics.slot_duration
+    return assembled(
+        Record, columns, slot_duration=duration, requested=requested, applied=applied, audit=audit
+    )
+
+
+def assembled(kind: type[SomeRecord], parts: Mapping[str, Any], **more: Any) -> SomeRecord:
+    """`kind(**parts, **more)`, without the time that a frozen class takes to set its fields one by one."""
+    record = object.__new__(kind)
+    vars(record).update(parts, **more)
+    return record
 
 
 def restore_record(

@@ -42,6 +42,7 @@ def run_policy(
     statistics: Statistics | None = None,
     strict: bool = False,
     tolerance: float = TOLERANCE,
+    prepared: bool = False,
 ) -> Record:
     """Reset the policy, show it the trace if it is non-causal, and play every slot.
 
@@ -53,6 +54,7 @@ def run_policy(
         statistics: The distribution that the trace was drawn from, for the policy's `Setting`.
         strict: If true, stop at the first violation.
         tolerance: The largest excess, relative to its amount, that counts as rounding.
+        prepared: If true, `prepare_policy` has been called already, with the same arguments.
 
     Returns:
         The audited record.
@@ -66,6 +68,16 @@ def run_policy(
         InputError: The system, the trace, the policy's parameters or the tolerance cannot be used.
     """
     simulation = Simulation(system, trace, strict=strict, tolerance=tolerance)
+    if not prepared:
+        prepare_policy(system, trace, policy, seed, statistics)
+    _play(_slots(simulation, policy), trace.slots, policy)
+    return simulation.record()
+
+
+def prepare_policy(
+    system: System, trace: Trace, policy: Policy, seed: tuple[int, ...], statistics: Statistics | None
+) -> None:
+    """All that `run_policy` asks of a policy before slot 0."""
     rng = np.random.Generator(np.random.PCG64(_own_entropy(repr(seed))))
     with contextlib.suppress(AttributeError):  # a policy whose `rng` is a property keeps its own
         object.__setattr__(policy, "rng", rng)  # works for frozen dataclasses too
@@ -73,8 +85,6 @@ def run_policy(
     _call(policy, policy.reset, setting, None)
     if policy.clairvoyant:
         _call(policy, policy.foresee, trace, None)
-    _play(_slots(simulation, policy), trace.slots, policy)
-    return simulation.record()
 
 
 @lru_cache(maxsize=1)

@@ -8,11 +8,13 @@ from policies.registry import BOUNDS, BUILT_IN, PolicySpec, make_policy
 from scenarios.scenario import Scenario
 from simulator.errors import InfeasibleError, InputError, PolicyError, SolverError, WptmecWarning
 from simulator.policy import Policy
-from simulator.runner import run_policy
+from simulator.result import assembled
+from simulator.runner import prepare_policy, run_policy
 from simulator.violations import TOLERANCE
 from wptmec.output.results import Failure, Result
 
 _REFERENCES = {"optimal": BUILT_IN["optimal"], **BOUNDS}  # other results are measured against these
+_NO_PLAN = (InfeasibleError, SolverError, PolicyError)
 
 
 def make_policies(specs: Sequence[PolicySpec], scenario: Scenario) -> dict[str, Policy]:
@@ -44,7 +46,13 @@ def _unreserved(name: str, policy: Policy) -> str:
 
 
 def play(
-    scenario: Scenario, name: str, policy: Policy, *, strict: bool = False, tolerance: float = TOLERANCE
+    scenario: Scenario,
+    name: str,
+    policy: Policy,
+    *,
+    strict: bool = False,
+    tolerance: float = TOLERANCE,
+    prepared: bool = False,
 ) -> Result:
     record = run_policy(
         scenario.system,
@@ -54,10 +62,12 @@ def play(
         statistics=scenario.statistics,
         strict=strict,
         tolerance=tolerance,
+        prepared=prepared,
     )
     solution = getattr(policy, "solution", None)
-    return Result(
-        **vars(record),
+    return assembled(
+        Result,
+        vars(record),
         scenario=scenario,
         policy=name,
         clairvoyant=bool(policy.clairvoyant),
@@ -67,11 +77,26 @@ def play(
 
 
 def attempt(
-    scenario: Scenario, name: str, policy: Policy, *, tolerance: float = TOLERANCE
+    scenario: Scenario, name: str, policy: Policy, *, tolerance: float = TOLERANCE, prepared: bool = False
 ) -> Result | Failure:
     """As `play`, but a policy without a plan is an outcome. A fault of the machine stays an exception."""
     try:
-        return play(scenario, name, policy, tolerance=tolerance)
-    except (InfeasibleError, SolverError, PolicyError) as error:
-        status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
-        return Failure(name, bool(policy.clairvoyant), status, str(error))
+        return play(scenario, name, policy, tolerance=tolerance, prepared=prepared)
+    except _NO_PLAN as error:
+        return _failure(name, policy, error)
+
+
+def prepare(scenario: Scenario, name: str, policy: Policy) -> Failure | None:
+    """The part of `attempt` before slot 0, in which a non-causal scheme makes its plan."""
+    try:
+        prepare_policy(
+            scenario.system, scenario.trace, policy, (scenario.seed, scenario.run), scenario.statistics
+        )
+    except _NO_PLAN as error:
+        return _failure(name, policy, error)
+    return None
+
+
+def _failure(name: str, policy: Policy, error: Exception) -> Failure:
+    status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+    return Failure(name, bool(policy.clairvoyant), status, str(error))

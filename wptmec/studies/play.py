@@ -9,7 +9,7 @@ import numpy as np
 
 from policies.causal_bound import CausalBound
 from policies.myopic import Myopic
-from policies.offline import Optimal
+from policies.offline import FullOffload, LocalOnly, Optimal, Separate
 from scenarios.recipe import Recipe
 from scenarios.scenario import Scenario
 from scenarios.tails import heavy_tail
@@ -17,8 +17,8 @@ from simulator.errors import InfeasibleError, SolverError
 from simulator.policy import Policy
 from simulator.system import System
 from simulator.trace import Trace
-from wptmec._trial import attempt
-from wptmec.output.results import Failure
+from wptmec._trial import attempt, prepare
+from wptmec.output.results import Failure, Result
 from wptmec.studies.grid import located
 from wptmec.studies.rows import DEEP_FADES, FIGURES, INFINITE_MEAN, INFINITE_VARIANCE, row_text
 from wptmec.studies.sweep import Entrant, Point
@@ -74,18 +74,18 @@ def deserves_retry(status: str, note: str, limit: float | None) -> bool:
 
 def _play(points: list[Point], task: Task) -> Outcome:
     point, run = points[task.point], task.run
-    rows, remarks = [], {}
+    entrants = [point.entrants[index] for index in task.entrants]
     # The same filters in every process: a warning that is an error in one alone would change the rows.
     with warnings.catch_warnings(record=True) as caught, located({**point.values, "run": run}):
         warnings.simplefilter("default")
         for category in (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning):
             warnings.simplefilter("ignore", category)
-        scenario = point.scenario(run)
-        for entrant in (point.entrants[index] for index in task.entrants):
-            cells = _cells(scenario, entrant)
-            rows.append(_row(point, run, entrant, cells))
-            if cells["status"] == "failed":
-                remarks[FAILED + entrant.name] = f"At {point.place(run)}: {cells['note']}"
+        table = _table(point.scenario(run), entrants)
+    rows, remarks = [], {}
+    for entrant, cells in zip(entrants, table, strict=True):
+        rows.append(_row(point, run, entrant, cells))
+        if cells["status"] == "failed":
+            remarks[FAILED + entrant.name] = f"At {point.place(run)}: {cells['note']}"
     remarks |= {str(warning.message): f"At {point.place(run)}: {warning.message}" for warning in caught}
     return Outcome(task, rows, remarks)
 
@@ -95,11 +95,36 @@ def _row(point: Point, run: int, entrant: Entrant, cells: dict[str, Any]) -> str
     return row_text(point.values, usual | cells | {"note": _without_frames(cells.get("note", ""))})
 
 
-def _cells(scenario: Scenario, entrant: Entrant) -> dict[str, Any]:
-    policy = entrant.fresh(scenario)
-    if isinstance(policy, CausalBound):
+def _table(scenario: Scenario, entrants: list[Entrant]) -> list[dict[str, Any]]:
+    """The cells of each entrant.
+
+    Work of one kind is done together, as it then finds its code in the processor's cache: the plans, the
+    runs, and their figures. Users' policies may share global state, so each of them runs in one piece.
+    """
+    planners = {entrant: entrant.fresh(scenario) for entrant in entrants if _only_plans(entrant)}
+    failures = {entrant: prepare(scenario, entrant.name, policy) for entrant, policy in planners.items()}
+    played: list[tuple[Policy, Result | Failure | None]] = []
+    for entrant in entrants:
+        policy, result = planners.get(entrant) or entrant.fresh(scenario), failures.get(entrant)
+        if result is None and not isinstance(policy, CausalBound):
+            result = attempt(scenario, entrant.name, policy, prepared=entrant in planners)
+        played.append((policy, result))
+    return [_cells(scenario, policy, result) for policy, result in played]
+
+
+def _only_plans(entrant: Entrant) -> bool:
+    return isinstance(entrant.original, type) and entrant.original in (
+        Optimal,
+        LocalOnly,
+        FullOffload,
+        Separate,
+    )
+
+
+def _cells(scenario: Scenario, policy: Policy, result: Result | Failure | None) -> dict[str, Any]:
+    if result is None:
+        assert isinstance(policy, CausalBound)
         return _bound_cells(scenario, policy)
-    result = attempt(scenario, entrant.name, policy)
     cells: dict[str, Any] = {"status": result.status, "clairvoyant": result.clairvoyant, "note": result.note}
     if isinstance(result, Failure):
         return cells
