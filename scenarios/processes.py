@@ -17,6 +17,7 @@ from simulator.errors import InputError
 
 # The purposes of the random streams. Their numbers decide every seed's trace, so they never change.
 _SIZES, _BURSTS, _DOWNLINK, _UPLINK, _CLOUDS, PLACEMENT, SHADOWING = range(7)
+_OVERWRITTEN = np.random.SeedSequence(0)  # without a seed, NumPy would ask the operating system for one
 
 
 class Streams:
@@ -26,8 +27,10 @@ class Streams:
     """
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self._bits = np.random.Philox(key=rng.integers(2**64, size=2, dtype=np.uint64))
-        self._start = self._bits.state
+        key = rng.integers(2**64, size=2, dtype=np.uint64).tolist()
+        self._bits = np.random.Philox(_OVERWRITTEN)
+        # NumPy reads a state from lists much faster than from arrays.
+        self._start: Any = {**self._bits.state, "state": {"counter": [0] * 4, "key": key}, "buffer": [0] * 4}
         self._generator = np.random.Generator(self._bits)
 
     def __call__(self, purpose: int, user: int = 0, antenna: int = 0) -> np.random.Generator:

@@ -64,7 +64,7 @@ class Plan:
             The plan.
         """
         plan = object.__new__(cls)
-        vars(plan).update(local=local, offload=offload, server=server, covariance=covariance)
+        plan.local, plan.offload, plan.server, plan.covariance = local, offload, server, covariance
         if airtime is not None:
             plan.airtime = airtime
         return plan

@@ -155,12 +155,12 @@ class Record:
     @property
     def transmit_energy(self) -> float:
         """The joules that the access point radiated."""
-        return self.slot_duration * float(self.transmit_power.sum())
+        return self.slot_duration * sum(self.transmit_power.tolist())
 
     @property
     def server_energy(self) -> float:
         """The joules that the server took."""
-        return float(self.server_slot_energy.sum())
+        return sum(self.server_slot_energy.tolist())
 
     @property
     def energy(self) -> float:

@@ -6,7 +6,6 @@ import hashlib
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,7 @@ def run_policy(
         statistics: The distribution that the trace was drawn from, for the policy's `Setting`.
         strict: If true, stop at the first violation.
         tolerance: The largest excess, relative to its amount, that counts as rounding.
-        prepared: If true, `prepare_policy` has been called already, with the same arguments.
+        prepared: If true, `prepare_policy` has been called already.
 
     Returns:
         The audited record.
@@ -69,28 +68,27 @@ def run_policy(
     """
     simulation = Simulation(system, trace, strict=strict, tolerance=tolerance)
     if not prepared:
-        prepare_policy(system, trace, policy, seed, statistics)
+        prepare_policy(policy, make_setting(system, trace, seed, statistics), trace)
     _play(_slots(simulation, policy), trace.slots, policy)
     return simulation.record()
 
 
-def prepare_policy(
-    system: System, trace: Trace, policy: Policy, seed: tuple[int, ...], statistics: Statistics | None
-) -> None:
-    """All that `run_policy` asks of a policy before slot 0."""
-    rng = np.random.Generator(np.random.PCG64(_own_entropy(repr(seed))))
+def make_setting(
+    system: System, trace: Trace, seed: tuple[int, ...], statistics: Statistics | None
+) -> Setting:
+    """The seed is hashed, so that the policy's generator does not lead back to the trace's."""
+    digest = hashlib.sha256(repr(seed).encode()).digest()
+    rng = np.random.Generator(np.random.PCG64(np.frombuffer(digest[::-1], "<u4")))
+    return Setting(system, trace.slots, trace.users, trace.antennas, rng, statistics)
+
+
+def prepare_policy(policy: Policy, setting: Setting, trace: Trace) -> None:
+    """All that is asked of a policy before slot 0."""
     with contextlib.suppress(AttributeError):  # a policy whose `rng` is a property keeps its own
-        object.__setattr__(policy, "rng", rng)  # works for frozen dataclasses too
-    setting = Setting(system, trace.slots, trace.users, trace.antennas, rng, statistics)
+        object.__setattr__(policy, "rng", setting.rng)  # works for frozen dataclasses too
     _call(policy, policy.reset, setting, None)
     if policy.clairvoyant:
         _call(policy, policy.foresee, trace, None)
-
-
-@lru_cache(maxsize=1)
-def _own_entropy(seed: str) -> np.ndarray:
-    """The seed is hashed, so that the policy's generator does not lead back to the trace's."""
-    return np.frombuffer(hashlib.sha256(seed.encode()).digest()[::-1], "<u4")
 
 
 def _slots(simulation: Simulation, policy: Policy) -> Iterator[int]:

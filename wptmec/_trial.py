@@ -1,7 +1,7 @@
 """Policies on one scenario, and how each run ended."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from policies.planner.solution import Solution
 from policies.registry import BOUNDS, BUILT_IN, PolicySpec, make_policy
@@ -9,7 +9,7 @@ from scenarios.scenario import Scenario
 from simulator.errors import InfeasibleError, InputError, PolicyError, SolverError, WptmecWarning
 from simulator.policy import Policy
 from simulator.result import assembled
-from simulator.runner import prepare_policy, run_policy
+from simulator.runner import make_setting, prepare_policy, run_policy
 from simulator.violations import TOLERANCE
 from wptmec.output.results import Failure, Result
 
@@ -86,15 +86,18 @@ def attempt(
         return _failure(name, policy, error)
 
 
-def prepare(scenario: Scenario, name: str, policy: Policy) -> Failure | None:
-    """The part of `attempt` before slot 0, in which a non-causal scheme makes its plan."""
-    try:
-        prepare_policy(
-            scenario.system, scenario.trace, policy, (scenario.seed, scenario.run), scenario.statistics
-        )
-    except _NO_PLAN as error:
-        return _failure(name, policy, error)
-    return None
+def prepare(scenario: Scenario, planners: Mapping[str, Policy]) -> dict[str, Failure]:
+    """The part of `attempt` before slot 0, for schemes that draw nothing. Returns those without a plan."""
+    setting = make_setting(
+        scenario.system, scenario.trace, (scenario.seed, scenario.run), scenario.statistics
+    )
+    failures = {}
+    for name, policy in planners.items():
+        try:
+            prepare_policy(policy, setting, scenario.trace)
+        except _NO_PLAN as error:
+            failures[name] = _failure(name, policy, error)
+    return failures
 
 
 def _failure(name: str, policy: Policy, error: Exception) -> Failure:

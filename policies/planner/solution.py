@@ -39,7 +39,7 @@ class Prices:
         return f"Prices(slots={self.energy.shape[0]}, users={self.energy.shape[1]})"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Candidate:
     """A solver's raw answer, before repair and proof."""
 

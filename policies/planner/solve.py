@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
+from operator import itemgetter
 from types import ModuleType
 
 import numpy as np
@@ -106,7 +107,7 @@ def _best(
         proofs.append((lower_bound(problem, candidate.prices), candidate.prices))
         # Where a charge is short by a rounding error, prices diverge, and their bound passes the plan.
         proofs = [proof for proof in proofs if proof[0] <= best.cost * (1 + REQUIRED_GAP)]
-        bound, prices = max(proofs, key=lambda proof: proof[0])
+        bound, prices = max(proofs, key=itemgetter(0))
         if plan is not None and best.cost - bound <= max(gap * best.cost, enough):
             break
         if plan is None and not counted:

@@ -101,13 +101,15 @@ def _table(scenario: Scenario, entrants: list[Entrant]) -> list[dict[str, Any]]:
     Work of one kind is done together, as it then finds its code in the processor's cache: the plans, the
     runs, and their figures. Users' policies may share global state, so each of them runs in one piece.
     """
-    planners = {entrant: entrant.fresh(scenario) for entrant in entrants if _only_plans(entrant)}
-    failures = {entrant: prepare(scenario, entrant.name, policy) for entrant, policy in planners.items()}
+    planners = {entrant.name: entrant.fresh(scenario) for entrant in entrants if _only_plans(entrant)}
+    failures = prepare(scenario, planners)
     played: list[tuple[Policy, Result | Failure | None]] = []
     for entrant in entrants:
-        policy, result = planners.get(entrant) or entrant.fresh(scenario), failures.get(entrant)
+        name = entrant.name
+        policy = planners.get(name) or entrant.fresh(scenario)
+        result: Result | Failure | None = failures.get(name)
         if result is None and not isinstance(policy, CausalBound):
-            result = attempt(scenario, entrant.name, policy, prepared=entrant in planners)
+            result = attempt(scenario, name, policy, prepared=name in planners)
         played.append((policy, result))
     return [_cells(scenario, policy, result) for policy, result in played]
 

@@ -114,7 +114,7 @@ def read_rows(lines: Iterable[bytes]) -> "pd.DataFrame":
             FIGURES, lambda text: float(text or "nan")
         ),  # older pandas drops a last digit
     )
-    if unknown := set(frame["status"]) - set(STATUSES):
+    if unknown := set(frame["status"].unique()) - set(STATUSES):
         raise ValueError(f"{unknown.pop()!r} is not a status")
     for column in ("policy", "note"):
         frame[column] = frame[column].map(cell_text)

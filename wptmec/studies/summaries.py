@@ -117,8 +117,9 @@ def _reference(results: pd.DataFrame) -> str:
 
 def _point_lines(rows: pd.DataFrame, metric: str, baseline: str, common: bool) -> Iterator[dict[str, Any]]:
     table = _compared_draws(rows, metric, common)
+    columns, absent = dict(zip(table, table.to_numpy(float).T, strict=True)), np.full(len(table), np.nan)
     for policy, own_rows in rows.groupby("policy", sort=False):
-        own, base, bound = table.reindex(columns=[policy, baseline, BOUND]).to_numpy(float).T
+        own, base, bound = (columns.get(name, absent) for name in (policy, baseline, BOUND))
         comparable = len(own) > 0 and not np.isnan(own).any()
         values = own if comparable else own[:0]
         clairvoyant = bool(own_rows["clairvoyant"].any())
@@ -135,7 +136,8 @@ def _point_lines(rows: pd.DataFrame, metric: str, baseline: str, common: bool) -
             "over_bound": statistics.ratio_of_means([own], [bound]) if bounded else Estimate(),
         }
         line: dict[str, Any] = {"policy": policy, "clairvoyant": clairvoyant, "runs": len(own_rows)}
-        line |= {status: int((own_rows["status"] == status).sum()) for status in STATUSES}
+        statuses = own_rows["status"].tolist()
+        line |= {status: statuses.count(status) for status in STATUSES}
         for name, (value, low, high) in estimates.items():
             unbounded = tail == INFINITE_MEAN and "median" not in name and low < high
             line |= {name: value, f"{name}_low": low, f"{name}_high": math.inf if unbounded else high}
@@ -162,7 +164,7 @@ def _compared_draws(rows: pd.DataFrame, metric: str, common: bool) -> pd.DataFra
 
 
 def _implied_tail(rows: pd.DataFrame, metric: str) -> str:
-    found = set(rows["tail"]) if "tail" in rows and metric in _POWER_FIGURES else set()
+    found = set(rows["tail"].tolist()) if "tail" in rows and metric in _POWER_FIGURES else set()
     return next((tail for tail in TAILS if tail in found), "")
 
 

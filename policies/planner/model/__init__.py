@@ -38,9 +38,9 @@ def state(problem: Problem, guess: Guess, features: Sequence[Any] = FEATURES) ->
 
 
 def read(problem: Problem, layout: Layout, x: Floats, y: Floats, Q: Complexes) -> tuple[Plan, Prices]:
-    """The plan and the prices in an answer: the variables, the rows' multipliers, and Q in joules."""
+    """The plan and the prices in an answer: the variables, the rows' multipliers, and Q in watts."""
     value, row = layout.variables, layout.rows
-    local, offload, server = (x[:, value[name]].copy() for name in ("local", "offload", "server"))
+    bits = x[:, value["local"]].copy(), x[:, value["offload"]].copy(), x[:, value["server"]].copy()
     shares = x[:, value["airtime"]].copy() if "airtime" in value else None
     full_power = problem.slot_duration * problem.max_power
     prices = Prices(
@@ -50,4 +50,4 @@ def read(problem: Problem, layout: Layout, x: Floats, y: Floats, Q: Complexes) -
         power=y[:, row[transmitter.row(problem)]] / full_power if full_power < np.inf else np.zeros(len(x)),
         received=y[:, row["received"]].copy() if "received" in row else None,
     )
-    return Plan.adopt(local, offload, server, Q / problem.slot_duration, shares), prices
+    return Plan.adopt(*bits, Q.copy(), shares), prices

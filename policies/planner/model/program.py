@@ -42,6 +42,7 @@ class Tables(NamedTuple):
     probability: Floats  # [N]
     last: np.ndarray  # [N]
     downlink: Complexes  # [N,K,M]
+    slot_duration: float
     upper: Floats  # [N,variables]
     guess: Floats  # [N,variables]
     constant: Floats  # [N,rows + 1]; the last row is the cost
@@ -119,9 +120,8 @@ class Program:
         for view, value in zip(form.views, self._values, strict=True):
             if value is not None:
                 view[...] = value
-        return form.layout, Tables(
-            problem.parent, problem.probability, problem.last, problem.downlink, *form.arrays
-        )
+        given = problem.parent, problem.probability, problem.last, problem.downlink, problem.slot_duration
+        return form.layout, Tables(*given, *form.arrays)
 
 
 class _Form:

@@ -72,7 +72,7 @@ class Answer(NamedTuple):
 
     x: Floats  # [N,variables]
     y: Floats  # [N,rows]
-    Q: Complexes  # [N,M,M] joules
+    Q: Complexes  # [N,M,M] watts
     signs: np.ndarray  # [N,rows + 1]
     limited: np.ndarray  # [variables]
 

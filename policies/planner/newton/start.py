@@ -199,7 +199,7 @@ def first_iterate(
 
 @kernel
 def unscale(tables: Tables, signs: np.ndarray, best: Point, x: Floats, y: Floats, Q: Complexes) -> None:
-    """Writes the variables, the prices and Q in SI units. A row that is not live has no price: NaN."""
+    """Writes the variables, the prices and Q, in watts. A row that is not live has no price: NaN."""
     slots, _, antennas = tables.downlink.shape
     for i in range(slots):
         for j in range(x.shape[1]):
@@ -209,4 +209,4 @@ def unscale(tables: Tables, signs: np.ndarray, best: Point, x: Floats, y: Floats
             y[i, r] = price if signs[i, r] == _RISES | _FALLS else np.nan
         for r in range(antennas):
             for s in range(antennas):
-                Q[i, r, s] = slot(best.Q, i)[r, s] * tables.trace[0]
+                Q[i, r, s] = slot(best.Q, i)[r, s] * (tables.trace[0] / tables.slot_duration)

@@ -10,7 +10,7 @@ from simulator.arrays import Floats
 def restricted(problem: Problem) -> tuple[Problem, np.ndarray]:
     """The problem with those masks; and each user's first slot with work that cannot be done, or −1."""
     max_local, max_offload, _, stuck = _masks(problem)
-    return problem._replace(max_local=max_local, max_offload=max_offload), stuck
+    return problem.with_fields({"max_local": max_local, "max_offload": max_offload}), stuck
 
 
 def powered(problem: Problem) -> np.ndarray:
@@ -22,7 +22,7 @@ def _masks(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
     slots, users = problem.arrivals.shape
     masks, stuck = np.zeros((3, slots, users)), np.zeros(users, np.int64)
     _find_masks(problem, masks, stuck, np.zeros((3, slots)))
-    masks.setflags(write=False)
+    masks.setflags(False)
     return masks[0], masks[1], masks[2], stuck
 
 
