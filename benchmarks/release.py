@@ -20,10 +20,10 @@ import numpy as np
 CASES = {  # the draws and the turns
     "small": (30, 15),
     "large": (3, 3),
-    "schemes": (2, 5),
+    "schemes": (3, 9),
     "sliding-window": (10, 5),
 }
-RUNS = 40  # in one sweep
+RUNS = 100  # in one sweep, which is the default
 ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": "."}
 
 

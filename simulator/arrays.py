@@ -22,14 +22,14 @@ def frozen(values: Any, dtype: type = float) -> NDArray[Any]:
 
 def sealed(array: NDArray[Any]) -> NDArray[Any]:
     """The same array, made read-only. It is for a new one, which needs no copy."""
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 
 @lru_cache(maxsize=64)
 def shared_zeros(*shape: int) -> Floats:
     """Zeros that all callers can share, as nothing can make them writable."""
-    return np.frombuffer(bytes(8 * math.prod(shape))).reshape(shape)
+    return np.ndarray(shape, float, bytes(8 * math.prod(shape)))
 
 
 def numeric(name: str, values: Any, dtype: type = float) -> NDArray[Any]:

@@ -178,7 +178,8 @@ def test_an_observation_is_frozen_and_has_no_path_to_the_trace():
         thing = waiting.pop()
         assert not isinstance(thing, Trace | Simulation)
         if isinstance(thing, np.ndarray):
-            assert thing.base is None and not thing.flags.writeable
+            assert not thing.flags.writeable
+            assert thing.base is None or thing.base == bytes(thing.nbytes)  # shared zeros are immutable
             arrays += 1
         elif not isinstance(thing, type | np.random.Generator):
             waiting += gc.get_referents(thing)

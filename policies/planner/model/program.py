@@ -19,6 +19,7 @@ By default there is no upper limit, a guess or a constant is 0, and a coefficien
 """
 
 import threading
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -32,7 +33,9 @@ __all__ = ["COST", "Program", "Tables"]
 
 _SMALL = 500  # slots × users
 # Variable 0 has the limit 0 and the unit 1. Then come the units of the cost and of Q, and the trace term.
-_FIRST_PLACES = [("upper", np.s_[:, 0]), ("variable_unit", 0), ("row_unit", -1), ("trace", 0), ("trace", 1)]
+_FIRST_PLACES: list[tuple[str, Any]] = [
+    ("upper", np.s_[:, 0]), ("variable_unit", 0), ("row_unit", -1), ("trace", 0), ("trace", 1),
+]  # fmt: skip
 
 
 class Tables(NamedTuple):
@@ -113,7 +116,7 @@ class Program:
     def finish(self) -> tuple[Layout, Tables]:
         """Small tables are valid only until this thread finishes its next program."""
         problem = self._problem
-        make = _kept_form if problem.arrivals.size <= _SMALL else _Form
+        make: Callable[..., _Form] = _kept_form if problem.arrivals.size <= _SMALL else _Form
         form = make(*problem.arrivals.shape, tuple(self._statements), threading.get_ident())
         for array, default in form.defaults:
             array.fill(default)

@@ -22,7 +22,7 @@ def _masks(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
     slots, users = problem.arrivals.shape
     masks, stuck = np.zeros((3, slots, users)), np.zeros(users, np.int64)
     _find_masks(problem, masks, stuck, np.zeros((3, slots)))
-    masks.setflags(False)
+    masks.setflags(write=False)
     return masks[0], masks[1], masks[2], stuck
 
 
