@@ -1,8 +1,10 @@
 """Runs what sweeps still lack, here or on workers, and saves each run as it comes."""
 
+import math
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -15,7 +17,7 @@ from tqdm import tqdm
 
 from simulator.errors import InputError, WptmecWarning
 from wptmec.studies.parcel import one_blas_thread
-from wptmec.studies.play import FAILED, Outcome, Task, play_run
+from wptmec.studies.play import FAILED, Outcome, Task, play_runs
 from wptmec.studies.processes import run_in_processes
 from wptmec.studies.store import Store, open_store
 from wptmec.studies.sweep import Point, Sweep, whole_number
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
 MAX_JOBS = 1024
 _LONGEST_LIMIT = 1_000_000
 _MOST_REMARKS = 10
+_BATCH_RUNS, _BATCH_SECONDS = 16, 0.25  # the most work that is done before any of it is saved
+_Seconds = dict[tuple[int, tuple[int, ...]], float]  # of the last run, by point and entrants
 _BAR = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} runs, {elapsed} elapsed, {remaining} left"
 
 
@@ -117,14 +121,35 @@ def _run_missing(
 
 
 def _run_here(points: list[Point], tasks: Iterator[Task]) -> Generator[Outcome, None, None]:
+    seconds: _Seconds = {}
     with one_blas_thread(), _noting_interrupts() as interrupts:
-        for task in tasks:
+        for batch in _batches(tasks, seconds):
+            start = time.perf_counter()
             try:
-                outcome = play_run(points, task)
+                outcomes = play_runs(points, batch)
             finally:
                 if interrupts:
                     raise KeyboardInterrupt
-            yield outcome
+            each = (time.perf_counter() - start) / len(batch)
+            for task in batch:
+                if points[task.point].runs_no_user_code:
+                    seconds[task.point, task.entrants] = each
+            yield from outcomes
+
+
+def _batches(tasks: Iterator[Task], seconds: _Seconds) -> Iterator[list[Task]]:
+    """Tasks that are known to be quick go together, which is faster. Any other goes alone."""
+    batch: list[Task] = []
+    expected = 0.0
+    for task in tasks:
+        kind = task.point, task.entrants
+        if batch and (len(batch) == _BATCH_RUNS or expected + seconds.get(kind, math.inf) > _BATCH_SECONDS):
+            yield batch
+            batch, expected = [], 0.0
+        batch.append(task)
+        expected += seconds.get(kind, math.inf)
+    if batch:
+        yield batch
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from policies.causal_bound import CausalBound
-from policies.registry import PolicySpec, build_policy, find_policy
+from policies.registry import BUILT_IN, PolicySpec, build_policy, find_policy
 from scenarios.overrides import full_key
 from scenarios.recipe import Recipe
 from scenarios.scenario import Scenario
@@ -45,6 +45,10 @@ class Entrant:
             self.original, dict(copy.deepcopy(table)) if table else {}, self.name, scenario.solver
         )
 
+    def is_one_of(self, classes: Iterable[type[Policy]]) -> bool:
+        """Whether it is made from exactly one of these classes."""
+        return any(self.original is each for each in classes)
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -62,6 +66,12 @@ class Point:
         return self.source.scenario(
             run, self.source.recorded.window(run * self.window, (run + 1) * self.window)
         )
+
+    @property
+    def runs_no_user_code(self) -> bool:
+        """Then no global state can tie one run to another, and runs may be interleaved."""
+        built_in = all(entrant.is_one_of(BUILT_IN.values()) for entrant in self.entrants)
+        return built_in and isinstance(self.source, Recipe)
 
     def place(self, run: int) -> str:
         return place_text({**self.values, "run": run})

@@ -23,15 +23,15 @@ def content(folder):
 
 
 def stop_after(count, monkeypatch):
-    real, calls = runner.play_run, iter(range(count))
+    real, calls = runner.play_runs, iter(range(count))
 
-    def play_run(*arguments):
+    def play_runs(*arguments):
         if next(calls, None) is None:
-            monkeypatch.setattr(runner, "play_run", real)
+            monkeypatch.setattr(runner, "play_runs", real)
             raise KeyboardInterrupt
         return real(*arguments)
 
-    monkeypatch.setattr(runner, "play_run", play_run)
+    monkeypatch.setattr(runner, "play_runs", play_runs)
 
 
 @pytest.mark.parametrize("keys", [["runs"], ["vary"], ["policies"], list(LARGER)])
