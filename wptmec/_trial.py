@@ -86,13 +86,13 @@ def attempt(
         return _failure(name, policy, error)
 
 
-def prepare(scenario: Scenario, planners: Mapping[str, Policy]) -> dict[str, Failure]:
+def prepare(scenario: Scenario, schemes: Mapping[str, Policy]) -> dict[str, Failure]:
     """The part of `attempt` before slot 0, for schemes that draw nothing. Returns those without a plan."""
     setting = make_setting(
         scenario.system, scenario.trace, (scenario.seed, scenario.run), scenario.statistics
     )
     failures = {}
-    for name, policy in planners.items():
+    for name, policy in schemes.items():
         try:
             prepare_policy(policy, setting, scenario.trace)
         except _NO_PLAN as error:

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from policies.causal_bound import CausalBound
+from policies.myopic import Myopic
 from policies.offline import FullOffload, LocalOnly, Optimal, Separate
 from scenarios.recipe import Recipe
+from simulator.plan import PlanFollower
 from simulator.policy import Policy
 from simulator.system import System
 from simulator.trace import Trace
@@ -22,7 +24,7 @@ from wptmec.studies.sweep import Entrant, Point
 
 FAILED = "failed: "  # begins the topic of a policy's traceback
 _TIMEOUT_NOTE = "Stopped at the time limit, in seconds: "
-_PLANNERS = (Optimal, LocalOnly, FullOffload, Separate)
+_DRAW_NOTHING = (Optimal, LocalOnly, FullOffload, Separate, Myopic)  # so they can share a generator
 _NEVER = 2**30
 
 
@@ -87,23 +89,27 @@ class _Run:
         self._scenario = self.point.scenario(self.task.run)
 
     def plan(self) -> None:
-        planners = (each for each in self.entrants if each.is_one_of(_PLANNERS))
-        self._planners = {each.name: each.fresh(self._scenario) for each in planners}
-        self._failures = prepare(self._scenario, self._planners)
+        schemes = (each for each in self.entrants if each.is_one_of(_DRAW_NOTHING))
+        self._prepared = {each.name: each.fresh(self._scenario) for each in schemes}
+        failures = prepare(self._scenario, self._prepared)
+        self._played = {name: (self._prepared[name], failure) for name, failure in failures.items()}
 
     def replay(self) -> None:
-        for name, policy in self._planners.items():
-            result = self._failures.get(name) or attempt(self._scenario, name, policy, prepared=True)
-            self._played[name] = policy, result
+        for name, policy in self._prepared.items():
+            if name not in self._played and isinstance(policy, PlanFollower):
+                self._play(name, policy)
 
     def play_the_others(self) -> None:
         for entrant in self.entrants:
-            if entrant.name in self._planners:
-                continue
-            if isinstance(policy := entrant.fresh(self._scenario), CausalBound):
-                self._cells[entrant.name] = bound_cells(self._scenario, policy)
-            else:
-                self._played[entrant.name] = policy, attempt(self._scenario, entrant.name, policy)
+            if entrant.name not in self._played:
+                self._play(entrant.name, self._prepared.get(entrant.name) or entrant.fresh(self._scenario))
+
+    def _play(self, name: str, policy: Policy) -> None:
+        if isinstance(policy, CausalBound):
+            self._cells[name] = bound_cells(self._scenario, policy)
+        else:
+            result = attempt(self._scenario, name, policy, prepared=name in self._prepared)
+            self._played[name] = policy, result
 
     def sum_up(self) -> None:
         self._cells |= {name: cells_of(self._scenario, *played) for name, played in self._played.items()}
