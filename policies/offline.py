@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -28,17 +29,28 @@ from simulator.system import System
 from simulator.trace import Trace, check_plan_size
 
 _LINEARISED = "The plan assumes a linear harvester, and this one is not. No bound is claimed."
+_shared: ContextVar[dict[tuple[Trace, Physics], Problem]] = ContextVar("shared problems")
 
 
 def offline_problem(system: System, trace: Trace) -> Problem:
     check_plan_size(trace.slots, trace.antennas)
     orders_for(*trace.downlink.shape)  # refuse a size before copying the trace
-    return _problem_on(trace, physics_of(system, trace.users))
+    physics, made = physics_of(system, trace.users), _shared.get({})
+    if (trace, physics) not in made:
+        made[trace, physics] = make_problem(
+            physics, trace.arrivals, trace.downlink, trace.uplink, ambient=trace.ambient
+        )
+    return made[trace, physics]
 
 
-@lru_cache(maxsize=1)  # the schemes of a comparison ask one after the other
-def _problem_on(trace: Trace, physics: Physics) -> Problem:
-    return make_problem(physics, trace.arrivals, trace.downlink, trace.uplink, ambient=trace.ambient)
+@contextmanager
+def sharing_problems() -> Iterator[None]:
+    """Within this, the schemes that plan for one trace state its problem only once."""
+    token = _shared.set({})
+    try:
+        yield
+    finally:
+        _shared.reset(token)
 
 
 def bound_from_prices(scheme: str, system: System, trace: Trace, prices: Prices) -> float:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 
+from policies.offline import sharing_problems
 from policies.planner.solution import Solution
 from policies.registry import BOUNDS, BUILT_IN, PolicySpec, make_policy
 from scenarios.scenario import Scenario
@@ -92,11 +93,12 @@ def prepare(scenario: Scenario, schemes: Mapping[str, Policy]) -> dict[str, Fail
         scenario.system, scenario.trace, (scenario.seed, scenario.run), scenario.statistics
     )
     failures = {}
-    for name, policy in schemes.items():
-        try:
-            prepare_policy(policy, setting, scenario.trace)
-        except _NO_PLAN as error:
-            failures[name] = _failure(name, policy, error)
+    with sharing_problems():
+        for name, policy in schemes.items():
+            try:
+                prepare_policy(policy, setting, scenario.trace)
+            except _NO_PLAN as error:
+                failures[name] = _failure(name, policy, error)
     return failures
 
 

@@ -170,8 +170,9 @@ def _implied_tail(rows: pd.DataFrame, metric: str) -> str:
 
 def cautions(summary: pd.DataFrame) -> list[str]:
     """What a reader of the means must know: runs that are not in them, and tails that distort them."""
-    messages = []
-    for policy, lines in summary.groupby("policy", sort=False):
+    messages, policies = [], summary["policy"]
+    doubtful = policies[(summary["ok"] < summary["runs"]) | summary["heavy_tailed"] | (policies == BOUND)]
+    for policy, lines in summary[policies.isin(doubtful)].groupby("policy", sort=False):
         if unclean := _unclean_caution(str(policy), lines):
             messages.append(unclean)
         for tail, heavy in lines[lines["heavy_tailed"]].groupby("tail", sort=False):

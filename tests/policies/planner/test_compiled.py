@@ -236,3 +236,21 @@ def test_other_threads_run_during_compiled_code(monkeypatch):
     finished.set()
     thread.join()
     assert answered
+
+
+def test_calls_that_skip_the_check_of_types_give_the_same_results(monkeypatch):
+    def results():
+        scenarios = wptmec.load("paper"), wptmec.load("deadline-tdma")
+        return [wptmec.simulate(each, name).cost for each in scenarios for name in ("optimal", "myopic")]
+
+    checked = results()
+    monkeypatch.setattr(compiled, "CHECK_EVERY_CALL", False)
+    assert results() == checked
+
+
+def test_under_the_tests_an_inner_entry_refuses_a_second_type(monkeypatch):
+    monkeypatch.setattr(compiled, "keep_on_disk", lambda function: function)
+    first = compiled.inner_entry(lambda values: values[0])
+    assert first(np.ones(2)) == 1
+    with pytest.raises(ValueError, match="too many values"):
+        first(np.ones(2, int))
