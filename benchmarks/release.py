@@ -20,7 +20,7 @@ import numpy as np
 CASES = {  # the draws and the turns
     "small": (30, 15),
     "large": (3, 3),
-    "schemes": (3, 9),
+    "schemes": (3, 15),
     "sliding-window": (10, 5),
 }
 RUNS = 100  # in one sweep, which is the default
