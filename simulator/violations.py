@@ -99,7 +99,7 @@ def fraction(excess: float, amount: float) -> float:
 
 def checked_tolerance(tolerance: object) -> float:
     """A user's tolerance as a float, or an InputError."""
-    if isinstance(tolerance, (float, Real)) and not isinstance(tolerance, bool) and 0 <= float(tolerance) < 1:
+    if isinstance(tolerance, Real) and not isinstance(tolerance, bool) and 0 <= float(tolerance) < 1:
         return float(tolerance)
     raise InputError(
         f"The tolerance is {tolerance!r}. Give a fraction of at least 0 and below 1, such as 1e-6. It is "

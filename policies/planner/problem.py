@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Complexes, Floats, frozen, sealed
+from simulator.arrays import Complexes, Floats, frozen, sealed, shared_zeros
 from simulator.physics import Physics, computing_energy
 
 
@@ -165,7 +165,7 @@ def make_problem(
     if slots <= server_deadline < math.inf:  # the horizon ends first, unless some bits are due before
         pressing = server_due_by is not None and server_due_by[: slots - 1].any()
         server_deadline = float(slots) if pressing else math.inf
-    nothing, no_pieces = _zeros(slots, users), _zeros(slots, users, 0)
+    nothing, no_pieces = shared_zeros(slots, users), shared_zeros(slots, users, 0)
     problem = Problem(
         parent=parent,
         probability=probability,
@@ -230,11 +230,6 @@ def ancestors(parent: np.ndarray, generations: int) -> np.ndarray:
     return found
 
 
-@lru_cache(maxsize=32)
-def _zeros(*shape: int) -> Floats:
-    return sealed(np.zeros(shape))
-
-
 @lru_cache(maxsize=64)
 def _chain(slots: int) -> tuple[np.ndarray, Floats, np.ndarray, bool]:
     return _tree(np.arange(-1, slots - 1))
@@ -266,5 +261,5 @@ def _max_backlog(arrivals: Floats, deadline: Floats, parent: np.ndarray, due_by:
 
 def _server_due(due_by: Floats | None, deadline: float) -> Floats:
     if deadline == math.inf:
-        return _zeros(0)
+        return shared_zeros(0)
     return frozen(np.zeros(int(deadline) - 1) if due_by is None else due_by[: int(deadline) - 1])

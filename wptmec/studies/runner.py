@@ -132,7 +132,7 @@ def _run_here(points: list[Point], tasks: Iterator[Task]) -> Generator[Outcome, 
                     raise KeyboardInterrupt
             each = (time.perf_counter() - start) / len(batch)
             for task in batch:
-                if points[task.point].runs_no_user_code:
+                if points[task.point].may_be_batched:
                     seconds[task.point, task.entrants] = each
             yield from outcomes
 

@@ -171,6 +171,7 @@ def _implied_tail(rows: pd.DataFrame, metric: str) -> str:
 def cautions(summary: pd.DataFrame) -> list[str]:
     """What a reader of the means must know: runs that are not in them, and tails that distort them."""
     messages, policies = [], summary["policy"]
+    # Only these can get a caution below, and grouping the others would take most of the time.
     doubtful = policies[(summary["ok"] < summary["runs"]) | summary["heavy_tailed"] | (policies == BOUND)]
     for policy, lines in summary[policies.isin(doubtful)].groupby("policy", sort=False):
         if unclean := _unclean_caution(str(policy), lines):

@@ -68,8 +68,8 @@ class Point:
         )
 
     @property
-    def runs_no_user_code(self) -> bool:
-        """Then no global state can tie one run to another, and runs may be interleaved."""
+    def may_be_batched(self) -> bool:
+        """Not with a user's policy or scenario function, whose global state could tie the runs together."""
         built_in = all(entrant.is_one_of(BUILT_IN.values()) for entrant in self.entrants)
         return built_in and isinstance(self.source, Recipe)
 

@@ -199,7 +199,7 @@ def first_iterate(
 
 @kernel
 def unscale(tables: Tables, signs: np.ndarray, best: Point, x: Floats, y: Floats, Q: Complexes) -> None:
-    """Writes the variables, the prices and Q, in watts. A row that is not live has no price: NaN."""
+    """Writes the variables and prices in SI units, and Q in watts. A row that is not live is priced NaN."""
     slots, _, antennas = tables.downlink.shape
     for i in range(slots):
         for j in range(x.shape[1]):

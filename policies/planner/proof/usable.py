@@ -4,7 +4,7 @@ import numpy as np
 
 from policies.planner.compiled import inner_entry
 from policies.planner.problem import Problem
-from simulator.arrays import Floats
+from simulator.arrays import Floats, sealed
 
 
 def restricted(problem: Problem) -> tuple[Problem, np.ndarray]:
@@ -22,7 +22,7 @@ def _masks(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
     slots, users = problem.arrivals.shape
     masks, stuck = np.zeros((3, slots, users)), np.zeros(users, np.int64)
     _find_masks(problem, masks, stuck, np.zeros((3, slots)))
-    masks.setflags(write=False)
+    masks = sealed(masks)
     return masks[0], masks[1], masks[2], stuck
 
 
